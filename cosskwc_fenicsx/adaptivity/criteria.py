@@ -53,7 +53,7 @@ class Criteria:
         near_core = curvature > _CORE * lenient
         # About a quarter of the margin is kept in hand for the next step.
         for _ in range(max(1, int(self.margin / hierarchy.spacing.max() / 4))):
-            near_core = _with_neighbours(spaces, near_core)
+            near_core = spaces.with_neighbours(near_core)
         least_generations = self._levels(bend, near_core, lenient) * hierarchy.dimension
         if spaces.comm.allreduce(int((least_generations > data["generation"]).sum())):
             return True
@@ -119,9 +119,3 @@ def _direction_cosines(solid: Problem) -> np.ndarray:
     if vectors.shape[-1] == 1:
         return np.concatenate([np.cos(vectors), np.sin(vectors)], axis=-1)
     return Rotation.from_rotvec(vectors.reshape(-1, 3)).as_matrix().reshape(*vectors.shape, 3)
-
-
-def _with_neighbours(spaces: Spaces, chosen: np.ndarray) -> np.ndarray:
-    """Add the cells that share a node with a chosen cell of any rank."""
-    marks = spaces.summed_at_nodes(np.broadcast_to(chosen[:, None], spaces.cell_nodes.shape))
-    return marks[spaces.cell_nodes].any(axis=1)

@@ -8,6 +8,7 @@ halving of the cubes, which takes as many generations of bisection as there are 
 
 import itertools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,6 +35,13 @@ class Simplices:
 
     def __getitem__(self, chosen: np.ndarray) -> "Simplices":
         return Simplices(self.keys[chosen], self.generations[chosen], self.corners[chosen])
+
+    def carried(self, carry: Callable[[np.ndarray], np.ndarray]) -> "Simplices":
+        """The cells that a function gives, which moves rows between ranks."""
+        count, shape = len(self), self.corners.shape[1:]
+        columns = self.keys, self.generations, self.corners.reshape(count, math.prod(shape))
+        rows = carry(np.column_stack(columns))
+        return Simplices(rows[:, 0], rows[:, 1], rows[:, 2:].reshape(len(rows), *shape))
 
     @classmethod
     def joined(cls, parts: list["Simplices"]) -> "Simplices":
@@ -145,13 +153,6 @@ class Hierarchy:
                     np.append(numbers, self.numbers(moved[kept])), np.append(squares, further[kept])
                 )
         return numbers
-
-    def cubes_at(self, numbers: np.ndarray) -> np.ndarray:
-        """The coarse cubes that each point touches, in 2^dimension columns with repeats."""
-        points = self.points(numbers)
-        cubes = (points[:, None] - self.cube_corners) >> self.levels
-        cubes = np.where(self.periodic, cubes % self.counts, cubes.clip(0, self.counts - 1))
-        return np.ravel_multi_index(tuple(np.moveaxis(cubes, -1, 0)), self.counts)
 
     def _cut_corners(self, cells: Simplices) -> np.ndarray:
         """Bisection cuts the edge from the first corner to this one."""

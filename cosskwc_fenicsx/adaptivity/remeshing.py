@@ -7,7 +7,7 @@ from mpi4py import MPI
 
 from cosskwc_fenicsx.adaptivity import vertices
 from cosskwc_fenicsx.adaptivity.criteria import Criteria
-from cosskwc_fenicsx.adaptivity.meshing import Share, SortedMesh
+from cosskwc_fenicsx.adaptivity.meshing import cells_with, geometry_of
 from cosskwc_fenicsx.adaptivity.transfer import moved
 from cosskwc_fenicsx.boundaries.models import make_sample
 from cosskwc_fenicsx.boundaries.sample import Sample
@@ -30,13 +30,14 @@ def initial_sample(case: Case, comm: MPI.Comm) -> Sample:
             f"mesh: {comm.size} ranks cannot share {cubes} coarse cells; "
             "use fewer ranks or more cells"
         )
-    share = Share.even(comm, criteria.hierarchy)
-    sharp = vertices.about_grains(criteria, share, case.domain.grains, length)
+    hierarchy = criteria.hierarchy
+
+    def seeded_with(wanted: np.ndarray) -> Sample:
+        return _seeded(case, geometry_of(comm, hierarchy, cells_with(comm, hierarchy, wanted)))
+
+    sharp = vertices.about_grains(criteria, comm, case.domain.grains, length)
     # A draft, fine only at the sharp boundaries, shows how far their profiles reach.
-    draft = _seeded(case, share.geometry(share.cells_with(sharp)))
-    cells = share.cells_with(np.append(sharp, vertices.about_boundaries(criteria, draft)))
-    del draft
-    sample = _seeded(case, share.geometry(cells))
+    sample = seeded_with(np.append(sharp, vertices.about_boundaries(criteria, seeded_with(sharp))))
     _remember(sample, criteria.needed_cells(sample))
     return sample
 
@@ -49,8 +50,7 @@ def needs_new_mesh(sample: Sample) -> bool:
 def remesh(sample: Sample) -> Sample:
     """A new sample with the same state, and the same `record`, on a mesh made for it."""
     criteria = Criteria(sample.case)
-    mesh = SortedMesh(criteria.hierarchy, sample.spaces.geometry)
-    new = moved(sample, mesh, _suiting(criteria, sample, mesh))
+    new = moved(sample, criteria.hierarchy, _suiting(criteria, sample))
     _remember(new, criteria.needed_cells(new))
     return _with_free_energy(new)
 
@@ -60,16 +60,15 @@ def refine_for_nuclei(sample: Sample, nuclei: Sequence[Nucleus]) -> Sample:
     if sample.case.mesh.adapt is None or not nuclei:
         return sample
     criteria, length = Criteria(sample.case), sample.scales.length
-    mesh = SortedMesh(criteria.hierarchy, sample.spaces.geometry)
-    rims = vertices.about_nuclei(criteria, mesh.share, nuclei, length)
-    sharp = np.append(_suiting(criteria, sample, mesh), rims)
-    draft = moved(sample, mesh, sharp)
+    rims = vertices.about_nuclei(criteria, sample.spaces.comm, nuclei, length)
+    sharp = np.append(_suiting(criteria, sample), rims)
+    draft = moved(sample, criteria.hierarchy, sharp)
     draft.use_material(sample.case.material_in(sample.state.record.stage))
     draft.seed_nuclei(nuclei)
     wanted = np.append(sharp, vertices.about_boundaries(criteria, draft))
     needed = criteria.needed_cells(draft)
     del draft
-    new = moved(sample, mesh, wanted)
+    new = moved(sample, criteria.hierarchy, wanted)
     _remember(new, needed)
     return _with_free_energy(new)
 
@@ -81,10 +80,10 @@ def _seeded(case: Case, geometry: Geometry) -> Sample:
     return sample
 
 
-def _suiting(criteria: Criteria, sample: Sample, mesh: SortedMesh) -> np.ndarray:
+def _suiting(criteria: Criteria, sample: Sample) -> np.ndarray:
     return np.append(
         vertices.about_boundaries(criteria, sample),
-        vertices.holding_variations(criteria, sample, mesh),
+        vertices.holding_variations(criteria, sample),
     )
 
 

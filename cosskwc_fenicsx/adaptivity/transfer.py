@@ -5,24 +5,26 @@ from collections.abc import Collection
 import numpy as np
 
 from cosskwc_fenicsx.adaptivity import elastic_state
-from cosskwc_fenicsx.adaptivity.meshing import SortedMesh
+from cosskwc_fenicsx.adaptivity.hierarchy import Hierarchy
+from cosskwc_fenicsx.adaptivity.meshing import SortedMesh, cells_with, geometry_of, side_by_side
 from cosskwc_fenicsx.adaptivity.overlap import Overlap
 from cosskwc_fenicsx.boundaries.models import make_sample
 from cosskwc_fenicsx.boundaries.sample import Sample
-from cosskwc_fenicsx.discretization.exchange import fetch_rows
 from cosskwc_fenicsx.discretization.lattice import PlainLattice
 from cosskwc_fenicsx.discretization.problem import Problem
 from cosskwc_fenicsx.microstructure import symmetry
+from cosskwc_fenicsx.runtime.exchange import fetch_rows
 
 # Nodal arrays whose first columns hold Θ, now or as it once was. Only their differences are smooth.
 _ROTATIONS = ("microstructure", "initial_rotation", "microstructure_at_start")
 
 
-def moved(sample: Sample, mesh: SortedMesh, vertices: np.ndarray) -> Sample:
-    """A new sample on the mesh that has these vertices. `mesh` is the old sample's."""
-    cells = mesh.share.cells_with(vertices)
-    new = make_sample(sample.case, mesh.share.geometry(cells), sample.solid is not None)
-    overlap = Overlap(mesh.share.hierarchy, sample.spaces, mesh.cells, cells)
+def moved(sample: Sample, hierarchy: Hierarchy, vertices: np.ndarray) -> Sample:
+    """A new sample on the mesh that has these vertices."""
+    comm, old = sample.spaces.comm, sample.spaces.geometry
+    mesh, cells = side_by_side(hierarchy, old, cells_with(comm, hierarchy, vertices))
+    new = make_sample(sample.case, geometry_of(comm, hierarchy, cells), sample.solid is not None)
+    overlap = Overlap(hierarchy, sample.spaces, mesh.cells, cells)
     transfer = _Transfer(sample, new, mesh, overlap)
     new.state.record = sample.state.record
     new.use_material(sample.material)

@@ -1,16 +1,21 @@
 """The vertices that a new mesh must have, as lattice numbers. Each rank finds some of them."""
 
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from mpi4py import MPI
 
 from cosskwc_fenicsx.adaptivity.criteria import Criteria
 from cosskwc_fenicsx.adaptivity.hierarchy import Hierarchy, Simplices
-from cosskwc_fenicsx.adaptivity.meshing import Share, SortedMesh, cells_of
+from cosskwc_fenicsx.adaptivity.meshing import SortedMesh, cells_of
 from cosskwc_fenicsx.boundaries.sample import Sample
 from cosskwc_fenicsx.case.microstructure import Nucleus
 from cosskwc_fenicsx.discretization.nearby import Nearby
+from cosskwc_fenicsx.discretization.packing import batches
 from cosskwc_fenicsx.microstructure.grains import Box, Grains
+from cosskwc_fenicsx.runtime.exchange import evenly
+from cosskwc_fenicsx.runtime.parallel import share_of
 
 _CUBES_AT_ONCE = 2**15
 
@@ -27,23 +32,30 @@ def about_boundaries(criteria: Criteria, sample: Sample) -> np.ndarray:
     return np.concatenate(found)
 
 
-def holding_variations(criteria: Criteria, sample: Sample, mesh: SortedMesh) -> np.ndarray:
+def holding_variations(criteria: Criteria, sample: Sample) -> np.ndarray:
     """Those of the present mesh without which a field would lose too much."""
-    hierarchy, leaves = criteria.hierarchy, mesh.cells
+    hierarchy = criteria.hierarchy
+    mesh = SortedMesh(hierarchy, sample.spaces.geometry)
     gradients, fields = (mesh.fetch(_bounds(group)) for group in criteria.variations(sample))
-    cells, found = hierarchy.roots(mesh.share.cubes), []
+    first, end, per_cube = mesh.first_key, mesh.end_key, hierarchy.keys_per_cube
+    cells, found = hierarchy.roots(np.arange(first // per_cube, -(-end // per_cube))), []
     for _ in range(hierarchy.depth):
-        runs = np.searchsorted(leaves.keys, [cells.keys, cells.keys + hierarchy.spans(cells)]).T
-        is_cut = runs[:, 1] - runs[:, 0] > 1
-        cells, runs = cells[is_cut], runs[is_cut]
-        slope_change = _widest_range(gradients, runs) * hierarchy.edge(cells.generations)
-        cells = cells[np.maximum(slope_change, _widest_range(fields, runs)) > 1]
+        ends = cells.keys + hierarchy.spans(cells)
+        runs = np.searchsorted(mesh.cells.keys, [cells.keys, ends]).T
+        counts, is_shared = runs[:, 1] - runs[:, 0], (cells.keys < first) | (ends > end)
+        is_cut = counts > 1 - is_shared
+        cells, runs, is_shared = cells[is_cut], runs[is_cut], is_shared[is_cut]
+        slope_range, field_range = (
+            _widest_range(mesh.comm, _of_runs(bounds, runs), cells.keys, is_shared)
+            for bounds in (gradients, fields)
+        )
+        cells = cells[np.maximum(slope_range * hierarchy.edge(cells.generations), field_range) > 1]
         found.append(hierarchy.numbers(hierarchy.midpoints(cells)))
         cells = hierarchy.children(cells)
     return np.concatenate(found)
 
 
-def about_grains(criteria: Criteria, share: Share, grains: Grains, length: float) -> np.ndarray:
+def about_grains(criteria: Criteria, comm: MPI.Comm, grains: Grains, length: float) -> np.ndarray:
     """Those about the places where sharp grains meet, or vary inside. `length` is the unit."""
     hierarchy = criteria.hierarchy
     allowed_density = criteria.allowed_range * grains.densities.max()
@@ -60,11 +72,11 @@ def about_grains(criteria: Criteria, share: Share, grains: Grains, length: float
 
     # The whole box is searched on a lattice as fine as the margin, so as to miss no small grain.
     skipped = int(np.log2(criteria.margin / hierarchy.spacing.max()) + 1e-6)
-    return _search(criteria, share, varies, first_level=max(hierarchy.levels - skipped, 0))
+    return _search(criteria, comm, varies, first_level=max(hierarchy.levels - skipped, 0))
 
 
 def about_nuclei(
-    criteria: Criteria, share: Share, nuclei: Sequence[Nucleus], length: float
+    criteria: Criteria, comm: MPI.Comm, nuclei: Sequence[Nucleus], length: float
 ) -> np.ndarray:
     """Those about the rims of nuclei."""
     hierarchy = criteria.hierarchy
@@ -80,35 +92,32 @@ def about_nuclei(
             meets[near[distances >= radius - half_diagonal]] = True
         return meets
 
-    return _search(criteria, share, meets_a_rim, first_level=0)
+    return _search(criteria, comm, meets_a_rim, first_level=0)
 
 
 def _search(
-    criteria: Criteria, share: Share, test: Callable[[np.ndarray], np.ndarray], first_level: int
+    criteria: Criteria, comm: MPI.Comm, test: Callable[[np.ndarray], np.ndarray], first_level: int
 ) -> np.ndarray:
     """Halve the cubes whose corners pass a test, and put a margin about the finest that do."""
     hierarchy, unit = criteria.hierarchy, criteria.hierarchy.cube_corners
-    coarse = np.stack(np.unravel_index(share.cubes, hierarchy.counts), axis=-1) << hierarchy.levels
-    waiting, centres, finest = [(coarse, 0)], [share.cubes[:0]], [share.cubes[:0]]
-    while waiting:
-        cubes, level = waiting.pop()
-        if len(cubes) > _CUBES_AT_ONCE:
-            waiting += [(half, level) for half in np.array_split(cubes, 2)]
-            continue
-        if len(cubes) == 0:
-            continue
-        edge = 1 << (hierarchy.levels - level)
-        if level >= first_level:
-            cubes = cubes[test(cubes[:, None] + edge * unit)]
-        if level == hierarchy.levels:
-            finest.append(hierarchy.numbers(cubes[:, None] + unit).ravel())
-            continue
-        if level >= first_level:
-            centres.append(hierarchy.numbers(cubes + edge // 2))
-        halves = cubes[:, None] + edge // 2 * unit
-        waiting.append((halves.reshape(-1, hierarchy.dimension), level + 1))
-    band = hierarchy.widened(np.concatenate(finest), hierarchy.levels, criteria.margin)
-    return np.concatenate([band, *centres])
+
+    def passing(cubes: np.ndarray, edge: int) -> np.ndarray:
+        return cubes[test(cubes[:, None] + edge * unit)] if len(cubes) else cubes
+
+    counts, edge = hierarchy.counts << first_level, 1 << (hierarchy.levels - first_level)
+    mine, kept, centres = share_of(comm, math.prod(counts.tolist())), [unit[:0]], []
+    for batch in (mine[part] for part in batches(len(mine), _CUBES_AT_ONCE)):
+        places = np.unravel_index(np.arange(batch.start, batch.stop), counts)
+        kept.append(passing(np.column_stack(places) * edge, edge))
+    # Those that pass may all be one rank's.
+    cubes = evenly(comm, np.concatenate(kept))
+    while edge := edge // 2:
+        centres.append(hierarchy.numbers(cubes + edge))
+        halves = (cubes[:, None] + edge * unit).reshape(-1, hierarchy.dimension)
+        kept = [passing(halves[part], edge) for part in batches(len(halves), _CUBES_AT_ONCE)]
+        cubes = evenly(comm, np.concatenate([unit[:0], *kept]))
+    finest = hierarchy.numbers(cubes[:, None] + unit).ravel()
+    return np.concatenate([hierarchy.widened(finest, hierarchy.levels, criteria.margin), *centres])
 
 
 def _corners_on_level(hierarchy: Hierarchy, cells: Simplices, level: int) -> np.ndarray:
@@ -130,9 +139,18 @@ def _bounds(fields: list[np.ndarray]) -> np.ndarray:
     return np.concatenate(bounds, axis=-1)
 
 
-def _widest_range(bounds: np.ndarray, runs: np.ndarray) -> np.ndarray:
-    """The widest range of any component over each run (start, end) of cells. Runs are in order."""
+def _of_runs(bounds: np.ndarray, runs: np.ndarray) -> np.ndarray:
+    """The bounds over each run (start, end) of cells. Runs are in order."""
     ends = runs.ravel()
     # reduceat takes the last run to the end of the array, and cannot be told so.
-    ends = ends[ends < len(bounds)]
-    return np.maximum.reduceat(bounds, ends)[::2].sum(axis=1).max(axis=1)
+    return np.maximum.reduceat(bounds, ends[ends < len(bounds)])[::2]
+
+
+def _widest_range(
+    comm: MPI.Comm, bounds: np.ndarray, keys: np.ndarray, is_shared: np.ndarray
+) -> np.ndarray:
+    """That of any component in each cell. A rank shares at most two cells with others."""
+    their_keys, theirs = (np.concatenate(comm.allgather(a[is_shared])) for a in (keys, bounds))
+    for cell in np.flatnonzero(is_shared):
+        bounds[cell] = theirs[their_keys == keys[cell]].max(axis=0)
+    return bounds.sum(axis=1).max(axis=1)

@@ -28,12 +28,13 @@ class Report:
     warnings: list[str]
 
 
-def check_case(case: Case, machines: int = 1) -> Report:
+def check_case(case: Case, machines: int = 1, ranks: int = 1) -> Report:
     """Describe a case and warn of poor choices in it.
 
-    Raises InputError if it cannot fit in the memory of `machines` machines like this one.
+    Raises InputError if so many ranks of it cannot fit in the memory of so many machines like
+    this one.
     """
-    report = _check_size(case, machines)
+    report = _check_size(case, machines, ranks)
     report.warnings.extend(case.domain.warnings)
     found = survey(case)
     mesh = Resolution(cell_size_across_boundaries(case), case.mesh.degree, len(case.domain.size))
@@ -66,16 +67,20 @@ def check_case(case: Case, machines: int = 1) -> Report:
     return report
 
 
-def _check_size(case: Case, machines: int) -> Report:
-    size, available = problem_size(case), machines * machine_memory()
+def _check_size(case: Case, machines: int, ranks: int) -> Report:
+    size, available = problem_size(case, machines, ranks), machines * machine_memory()
     line = (
         f"{size.cells:,} cells, {size.unknowns:,} unknowns, about {_bytes(size.memory)} of memory"
     )
+    line += f" on {ranks:,} ranks" * (ranks > 1)
     if size.memory < 0.8 * available:
         return Report([line], [])
-    dimension = len(case.domain.size)
-    coarser = max((size.memory / (0.7 * available)) ** (1 / dimension), 1.1)
-    advice = f"Use cells {coarser:.3g} times as large, a smaller sample or more machines"
+    dimension, room = len(case.domain.size), 0.7 * available - size.overhead
+    advice = "Use fewer ranks on each machine, or more machines"
+    if room > 0.2 * available or ranks <= machines:
+        excess = (size.memory - size.overhead) / max(room, 0.2 * available)
+        coarser = max(excess ** (1 / dimension), 1.1)
+        advice = f"Use cells {coarser:.3g} times as large, a smaller sample or more machines"
     if size.factorisation and size.memory - size.factorisation < 0.8 * available:
         advice += ', or solver.linear = "auto"'
     cause = f"the case needs about {_bytes(size.memory)} of memory for {size.unknowns:,} unknowns"

@@ -15,6 +15,7 @@ _BASE_BYTES = 260e6  # the libraries of one rank
 _BYTES_PER_MATRIX_ENTRY = 33
 _BYTES_PER_POINT = 920
 _BYTES_PER_PLASTIC_POINT = 3100
+_BYTES_PER_READ_CELL = _BYTES_PER_GATHERED_CELL = 590
 _BYTES_PER_FACTOR_ENTRY = 8
 _BYTES_PER_EXPLICIT_UNKNOWN = 100
 _BYTES_PER_EXPLICIT_CELL = (600, 1200, 2400)  # by dimension
@@ -26,9 +27,10 @@ class ProblemSize:
     unknowns: int
     memory: float  # bytes, over all ranks
     factorisation: float  # the part of it that a direct solver takes
+    overhead: float  # the part that each further rank or machine adds to
 
 
-def problem_size(case: Case) -> ProblemSize:
+def problem_size(case: Case, machines: int = 1, ranks: int = 1) -> ProblemSize:
     domain, degree = case.domain, case.mesh.degree
     dimension = len(domain.size)
     if domain.cells is not None:
@@ -64,12 +66,13 @@ def problem_size(case: Case) -> ProblemSize:
     # "auto" factorises only small problems, or as a last resort.
     if case.solver.linear != "direct":
         factorisation = 0
-    return ProblemSize(
-        cells,
-        nodes * (fields + explicit),
-        _BASE_BYTES + stepped + assembled + factorisation,
-        factorisation,
-    )
+    overhead = max(ranks, machines) * _BASE_BYTES
+    if case.mesh.dolfinx is not None:
+        overhead += ranks * cells * _BYTES_PER_GATHERED_CELL
+    elif case.mesh.file is not None:
+        overhead += machines * cells * _BYTES_PER_READ_CELL
+    memory = overhead + stepped + assembled + factorisation
+    return ProblemSize(cells, nodes * (fields + explicit), memory, factorisation, overhead)
 
 
 def _fine_cubes(case: Case) -> int:

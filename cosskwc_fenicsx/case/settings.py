@@ -166,6 +166,11 @@ class Output(Section):
     fields_every: Interval | None = Field(
         None, description="Simulated time between field frames. Left out, ten frames a stage."
     )
+    fields_format: Literal["auto", "vtu", "vtkhdf"] = Field(
+        "auto",
+        description='`"vtu"`: a file for each rank and frame. `"vtkhdf"`: [one for each frame]'
+        '(outputs.md#fields). `"auto"` takes the second on more than 8 ranks.',
+    )
     history: Annotated[dict[str, Callable], BeforeValidator(_own_columns)] | None = Field(
         None,
         description="From Python: [columns of your own](python.md#columns-of-your-own), by name.",

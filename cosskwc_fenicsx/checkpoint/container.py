@@ -121,7 +121,9 @@ def open_container(folder: Path, comm: MPI.Comm) -> Container | Damage:
     manifest = on_root(comm, lambda: _read_manifest(folder / MANIFEST))
     if isinstance(manifest, Damage):
         return manifest
-    files = [*manifest["pieces"], manifest["case"]][comm.rank :: comm.size]
+    # Each reads a distant rank's file, since its own might come from its node's cache.
+    first = (comm.rank + comm.size // 2) % comm.size
+    files = [*manifest["pieces"], manifest["case"]][first :: comm.size]
     with failing_together(comm):
         mine = next(filter(None, (_damage_in(folder, entry) for entry in files)), None)
     return next(filter(None, comm.allgather(mine)), Container(folder, comm, manifest))

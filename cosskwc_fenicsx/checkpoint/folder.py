@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import shutil
+import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -47,15 +48,20 @@ class CheckpointFolder:
 
     @contextmanager
     def adding(self) -> Iterator[Path]:
-        """Give an empty folder to fill. Older checkpoints go only once it is on the disk."""
-        draft = self.folder / _DRAFT
-        on_root(self._comm, self._make_draft)
+        """Give an empty folder to fill. Older checkpoints go only once it has read back whole."""
+        draft = on_root(self._comm, self._make_draft)
         try:
             yield draft
+            found = open_container(draft, self._comm)
+            if not isinstance(found, Container):
+                raise RunError(
+                    f"the checkpoint in {self.folder} did not read back whole ({found.cause}). "
+                    "The earlier ones are kept; check that all nodes share this file system"
+                )
         except RunError:
-            on_root(self._comm, lambda: shutil.rmtree(draft, ignore_errors=True))
+            on_root(self._comm, self._remove_drafts)
             raise
-        on_root(self._comm, self._publish_draft)
+        on_root(self._comm, lambda: self._publish(draft))
 
     def open_run(self, start: Container | None) -> None:
         """Mark the run as under way, and drop the damaged checkpoints that follow its start."""
@@ -71,7 +77,13 @@ class CheckpointFolder:
         on_root(self._comm, prepare)
 
     def close_run(self) -> None:
-        on_root(self._comm, lambda: (self.folder / _UNFINISHED).unlink(missing_ok=True))
+        """Also clear away what a run that was killed while pruning has left."""
+
+        def close() -> None:
+            self._prune()
+            (self.folder / _UNFINISHED).unlink(missing_ok=True)
+
+        on_root(self._comm, close)
 
     def ends_with(self, saved: Container) -> bool:
         """Whether the run was closed, with this as its last checkpoint."""
@@ -85,28 +97,38 @@ class CheckpointFolder:
         paths = [path for path in self.folder.glob("*") if re.fullmatch("[0-9]{6,}", path.name)]
         return sorted(filter(Path.is_dir, paths), key=lambda path: int(path.name))
 
-    def _make_draft(self) -> None:
-        draft = self.folder / _DRAFT
-        shutil.rmtree(draft, ignore_errors=True)
-        with writing(draft):
-            draft.mkdir(parents=True, exist_ok=True)
+    def _draft_name(self) -> Path:
+        """Never used twice: an NFS client would take it for the folder that had the name before."""
+        return self.folder / f"{_DRAFT}-{uuid.uuid4().hex}"
 
-    def _publish_draft(self) -> None:
+    def _make_draft(self) -> Path:
+        self._remove_drafts()
+        with writing(draft := self._draft_name()):
+            draft.mkdir(parents=True)
+        return draft
+
+    def _remove_drafts(self) -> None:
+        for draft in list(self.folder.glob(f"{_DRAFT}*")):
+            shutil.rmtree(draft, ignore_errors=True)
+
+    def _publish(self, draft: Path) -> None:
         # The rows and frames that the checkpoint counts on must last at least as well as it does.
         for folder in (self.folder.parent / FIELDS, self.folder.parent):
             flush_folder(folder)
         older = self._listed()
         path = self.folder / f"{int(older[-1].name) + 1 if older else 1:06d}"
         with writing(path):
-            (self.folder / _DRAFT).rename(path)
+            draft.rename(path)
         flush_folder(self.folder)
-        for spent in [*older, path][:-_KEPT]:
+        self._prune()
+
+    def _prune(self) -> None:
+        for spent in self._listed()[:-_KEPT]:
             self._remove(spent)
+        self._remove_drafts()
 
     def _remove(self, path: Path) -> None:
         """Renamed first, so that a kill leaves no half of a checkpoint under its number."""
-        draft = self.folder / _DRAFT
-        shutil.rmtree(draft, ignore_errors=True)
         with writing(path):
-            path.rename(draft)
+            path.rename(draft := self._draft_name())
         shutil.rmtree(draft, ignore_errors=True)

@@ -11,11 +11,11 @@ from cosskwc_fenicsx.boundaries.models import make_sample
 from cosskwc_fenicsx.boundaries.sample import Sample
 from cosskwc_fenicsx.case import Case
 from cosskwc_fenicsx.checkpoint.container import Array, Container
-from cosskwc_fenicsx.discretization.exchange import fetch_rows, send_rows
 from cosskwc_fenicsx.discretization.meshes import Geometry, corners_of, mesh_from_cells
 from cosskwc_fenicsx.discretization.state import Record
 from cosskwc_fenicsx.model.parameters import Scales
 from cosskwc_fenicsx.runtime.errors import InputError
+from cosskwc_fenicsx.runtime.exchange import fetch_rows, send_rows
 from cosskwc_fenicsx.runtime.parallel import count_before
 
 _MEAN_LOADS = ("displacement_gradient", "mean_stress")

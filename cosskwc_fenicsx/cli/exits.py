@@ -12,12 +12,15 @@ from typing import TYPE_CHECKING
 import typer
 
 from cosskwc_fenicsx.runtime.errors import InputError
+from cosskwc_fenicsx.runtime.launcher import refuse_foreign_launcher, this_launch
 from cosskwc_fenicsx.runtime.lone_failure import abort, all_ranks_arrive, explain
 
 if TYPE_CHECKING:
     from mpi4py import MPI
 
 _RANK_VARIABLES = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
+# A launcher may kill the first rank, unheard, when another one exits.
+_HEARING_S = 1.0
 
 _ranks: MPI.Comm | None = None
 
@@ -27,6 +30,13 @@ def join_ranks() -> None:
     global _ranks
     from mpi4py import MPI
 
+    try:
+        refuse_foreign_launcher(MPI.COMM_WORLD.size)
+    except InputError:
+        if (launch := this_launch()) is None or launch.task == 0:
+            raise
+        time.sleep(_HEARING_S)
+        raise typer.Exit(2) from None
     if MPI.COMM_WORLD.size > 1:
         # A communicator of our own cannot be confused with a collective that others are stuck in.
         _ranks = MPI.COMM_WORLD.Dup()
@@ -70,7 +80,7 @@ def _fail(message: str, status: int) -> int:
     if is_first_rank():
         say(message)
     elif _ranks is None:
-        time.sleep(1)  # a launcher may kill the first rank, unheard, when another one exits
+        time.sleep(_HEARING_S)
     return status
 
 

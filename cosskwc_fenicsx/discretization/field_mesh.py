@@ -11,9 +11,9 @@ from dolfinx import fem
 from mpi4py import MPI
 
 from cosskwc_fenicsx.case.settings import Mesh
-from cosskwc_fenicsx.discretization.exchange import Route, send_rows
 from cosskwc_fenicsx.discretization.meshes import corners_of
 from cosskwc_fenicsx.discretization.spaces import Spaces
+from cosskwc_fenicsx.runtime.exchange import Route, send_rows
 from cosskwc_fenicsx.runtime.parallel import count_before
 
 

@@ -15,10 +15,10 @@ import ufl
 from mpi4py import MPI
 
 from cosskwc_fenicsx.case.domain import Domain
-from cosskwc_fenicsx.discretization.exchange import fetch_rows
 from cosskwc_fenicsx.formats.mesh_file import MeshFile
 from cosskwc_fenicsx.runtime.errors import InputError
-from cosskwc_fenicsx.runtime.parallel import count_before
+from cosskwc_fenicsx.runtime.exchange import fetch_rows
+from cosskwc_fenicsx.runtime.parallel import count_before, share_of
 
 _ALL = slice(None)
 _BOX_CELLS = ("interval", "quadrilateral", "hexahedron")
@@ -140,7 +140,7 @@ def _share(comm: MPI.Comm, count: int) -> np.ndarray:
         raise InputError(
             f"mesh: {comm.size} ranks cannot share {count} cells; use fewer ranks or more cells"
         )
-    return np.arange(count * comm.rank // comm.size, count * (comm.rank + 1) // comm.size)
+    return np.arange((mine := share_of(comm, count)).start, mine.stop)
 
 
 def _from_file(
@@ -148,16 +148,14 @@ def _from_file(
 ) -> tuple[dolfinx.mesh.Mesh, dict[str, np.ndarray], np.ndarray]:
     mine = source.cells[_share(comm, len(source.cells))].astype(np.int64)
     mesh = mesh_from_cells(comm, source.cell_type, mine, source.points[mine] / length)
-    local_facets = _facet_vertices(mesh)
-    every_facet = _facet_keys(source.cells[:, local_facets])
-    keys, uses = np.unique(every_facet, return_counts=True)
-    my_facets = every_facet[mesh.topology.original_cell_index]
-    outer = np.isin(my_facets, keys[uses == 1])
+    cells = fetch_rows(comm, mine, mesh.topology.original_cell_index)
+    keys = _facet_keys(cells[:, _facet_vertices(mesh)])
+    surface = np.argwhere(np.isin(keys, _facet_keys(source.surface)))
     faces = {
-        name: np.argwhere(outer & np.isin(my_facets, _facet_keys(facets)))
+        name: surface[np.isin(keys[tuple(surface.T)], _facet_keys(facets))]
         for name, facets in source.faces.items()
     }
-    return mesh, faces, np.argwhere(outer)
+    return mesh, faces, surface
 
 
 def _facet_keys(facets: np.ndarray) -> np.ndarray:

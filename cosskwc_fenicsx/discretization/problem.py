@@ -49,7 +49,7 @@ class Problem:
         )
         self.state = CosseratState(spaces, self.variables, group, case.material)
         self.lattice_response = LatticeResponse(self.parameters, self.variables)
-        self._forms: dict[int, fem.Form] = {}
+        self._forms: dict[tuple[int, bool], fem.Form] = {}
         self.use_material(case.material)
 
     def use_material(self, material: AnyMaterial, slowdown: float = 1.0) -> None:
@@ -89,11 +89,12 @@ class Problem:
     def relaxation_equations(self) -> balance.Equations:
         return balance.relaxation_equations(self.parameters, self.variables, self.spaces.dx)
 
-    def compiled(self, form: ufl.Form) -> fem.Form:
+    def compiled(self, form: ufl.Form, transposed: bool = False) -> fem.Form:
         """The compiled version of a form from this problem's equations."""
-        if id(form) not in self._forms:
-            self._forms[id(form)] = compile_form(self.spaces, form)
-        return self._forms[id(form)]
+        key = id(form), transposed
+        if key not in self._forms:
+            self._forms[key] = compile_form(self.spaces, ufl.adjoint(form) if transposed else form)
+        return self._forms[key]
 
     @cached_property
     def curvature(self) -> PointValues:

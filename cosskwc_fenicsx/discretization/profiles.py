@@ -44,14 +44,19 @@ class Profiles:
         """The distance from its boundary beyond which a grain this deep changes nothing."""
         return max(room, self._cell_size) + _TAIL * self._material.boundary.a / self._length
 
+    def reaches(self, angles: np.ndarray) -> np.ndarray:
+        """Distances beyond the largest of which boundaries of these angles change nothing, and a
+        deeper grain makes no difference to them."""
+        rungs = np.unique(np.floor(self._position(angles)))
+        cores = np.array([self._boundary(rung)[1] for rung in np.union1d(rungs, rungs + 1)])
+        return np.maximum(self.farthest(0) + cores, _THIN * cores + 2 * self._cell_size)
+
     def sample(
         self, angle: np.ndarray, distance: np.ndarray, room: ArrayLike, curvature: ArrayLike
     ) -> Profile:
         """The fields at a distance from a boundary, in a grain that is `room` deep."""
         room = np.broadcast_to(room, angle.shape)
-        clipped = np.clip(angle, min(_SMALLEST_ANGLE, self._largest_angle), self._largest_angle)
-        # Rungs count down from the largest angle, so that none lies past the limit.
-        position = np.log(self._largest_angle / clipped) / np.log(_ANGLE_RATIO)
+        position = self._position(angle)
         rungs = np.floor(position)
         share, eta, core, dip = np.zeros((4, len(angle)))
         for rung in np.unique(rungs):
@@ -69,13 +74,22 @@ class Profiles:
         is_tight = 2 * core * np.asarray(curvature) > np.maximum(dip, 1e-3)
         return Profile(share, eta, core, in_band, is_tight | (room < _THIN * core))
 
-    def _flat(self, rung: float, distance: np.ndarray, room: np.ndarray) -> tuple[Any, ...]:
+    def _position(self, angle: np.ndarray) -> np.ndarray:
+        """On a ladder that counts down from the largest angle, so that no rung is past it."""
+        clipped = np.clip(angle, min(_SMALLEST_ANGLE, self._largest_angle), self._largest_angle)
+        return np.log(self._largest_angle / clipped) / np.log(_ANGLE_RATIO)
+
+    def _boundary(self, rung: float) -> tuple[FlatBoundary, float]:
+        """A rung's boundary, and half the width of its core."""
         angle = self._largest_angle / _ANGLE_RATIO**rung
         if rung not in self._solved:
             self._solved[rung] = flat_boundary(self._material, angle)
         boundary = self._solved[rung]
         # Where low angles have no finite core, the profile is a ramp of finite length.
-        natural = min(boundary.half_width, boundary.lengths.sum()) / self._length
+        return boundary, min(boundary.half_width, boundary.lengths.sum()) / self._length
+
+    def _flat(self, rung: float, distance: np.ndarray, room: np.ndarray) -> tuple[Any, ...]:
+        boundary, natural = self._boundary(rung)
         core = np.minimum(natural, _LARGEST_CORE * np.maximum(room, self._cell_size))
         eta, rotation = boundary.profile(distance * natural / core * self._length)
         # The quadrature's own total, so that the share is exactly 0 outside the core.

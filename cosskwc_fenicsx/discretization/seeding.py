@@ -40,25 +40,28 @@ def seed_grains(state: CosseratState, grains: Grains, material: Material, length
     state.eta[:] = 1
     turn = np.zeros_like(lattice.rotation)
     crossings, turns, crystals = _boundaries(state, grains, labels, length)
-    if len(turns):
-        surface = sharp.Surface(spaces, crossings)
-        nearest, side, distance = surface.locate(x, labels)
+    profiles = Profiles(material, length, _shortest_edge(spaces))
+    if (reach := spaces.largest(profiles.reaches(np.linalg.norm(turns, axis=1)))) > 0:
+        surface = sharp.Surface(spaces, crossings, turns, reach)
+        near, nearest = surface.nearest(x)
+        distance, turns = np.full(len(x), reach), surface.values[nearest]
+        side, distance[near] = surface.locate(x[near], labels[near], nearest)
         depths = np.zeros(grains.count)
         np.maximum.at(depths, crystals[labels], distance)
         spaces.comm.Allreduce(MPI.IN_PLACE, depths, MPI.MAX)
-        profile = Profiles(material, length, _shortest_edge(spaces)).sample(
-            np.linalg.norm(turns, axis=1)[nearest],
-            distance,
-            depths[crystals[labels]],
+        profile = profiles.sample(
+            np.linalg.norm(turns, axis=1),
+            distance[near],
+            depths[crystals[labels[near]]],
             surface.curvatures[nearest],
         )
-        held = sharp.middle_nodes(spaces, labels, distance)
+        held = sharp.middle_nodes(spaces, labels, distance)[near]
         held |= profile.in_band & profile.is_cramped
         # No flat profile is right at a junction, so relaxation must be free to mend it.
-        held[held] = surface.distance_to_junction(x[held]) > profile.core[held]
-        state.eta[:] = profile.eta
-        state.nodal["unsettled"][:, 0] = profile.in_band & ~held
-        turn = (side * profile.share)[:, None] * turns[nearest]
+        held[held] = surface.distance_to_junction(x[near[held]]) > profile.core[held]
+        state.eta[near] = profile.eta
+        state.nodal["unsettled"][near, 0] = profile.in_band & ~held
+        turn[near] = (side * profile.share)[:, None] * turns
     state.turn_lattice(turn)
     lattice.choose_branches(spaces.cells, given[spaces.cell_nodes[:, 0]])
 
@@ -148,8 +151,8 @@ def clear_densities(
 def _boundaries(
     state: CosseratState, grains: Grains, labels: np.ndarray, length: float
 ) -> tuple[sharp.Crossings, np.ndarray, np.ndarray]:
-    """The crossings between unlike orientations, the change of Θ across each, and for each grain
-    a number that it shares with the grains that continue its crystal."""
+    """This rank's crossings between unlike orientations, the change of Θ across each, and for each
+    grain a number that it shares with the grains that continue its crystal."""
     spaces, lattice = state.spaces, state.lattice
     components = slice(-lattice.rotation.shape[1], None)
     crossings = sharp.find_crossings(spaces, labels, lambda x: grains.labels_at(x * length))
@@ -168,7 +171,7 @@ def _boundaries(
     joined = np.concatenate(spaces.comm.allgather(distinct_pairs(sides[~unlike])))
     joints = coo_array((np.ones(len(joined)), joined.T), shape=(grains.count, grains.count))
     crystals = connected_components(joints, directed=False)[1]
-    return *sharp.gather_crossings(spaces, crossings, turns[unlike]), crystals
+    return crossings, turns[unlike], crystals
 
 
 def _turns_like(

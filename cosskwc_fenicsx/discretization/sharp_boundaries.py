@@ -9,18 +9,21 @@ from typing import NamedTuple
 
 import basix
 import numpy as np
-from dolfinx import la
+from mpi4py import MPI
 from scipy.spatial import KDTree
 
 from cosskwc_fenicsx.discretization.meshes import Geometry
+from cosskwc_fenicsx.discretization.neighbourhood import rows_near
 from cosskwc_fenicsx.discretization.spaces import Spaces
 from cosskwc_fenicsx.microstructure.grains import Box
+from cosskwc_fenicsx.runtime.exchange import answers, homes_of, mixed, send_rows
 
 _BISECTIONS = 22
 # Coordinates are rounded to this share of the box, so that ranks settle ties the same way.
 _RESOLUTION = 2.0**-32
 # A boundary's plane is fitted to this many crossings, by dimension: those within two links or so.
 _FITTED = (1, 5, 13)
+_FIT_REACH = 8  # links, beyond which none is sought
 _BATCH = 2**15
 
 
@@ -33,31 +36,45 @@ class Crossings(NamedTuple):
 
 
 class Surface:
-    """Every rank's crossings, each standing for a small disc of its boundary."""
+    """The crossings of all ranks that are within `reach` of this one's nodes, and a value for each.
 
-    def __init__(self, spaces: Spaces, crossings: Crossings) -> None:
-        self._box, self._crossings = spaces.geometry, crossings
-        self._tree = _tree(self._box, crossings.points)
-        mine = np.array_split(np.arange(len(crossings.points)), spaces.comm.size)[spaces.comm.rank]
-        fits = [self._fit(rows) for rows in np.array_split(mine, len(mine) // _BATCH + 1)]
-        self._normals, self._heights, spreads, at_junction = (
-            np.concatenate(spaces.comm.allgather(np.concatenate(part)))
-            for part in zip(*fits, strict=True)
+    Each stands for a small disc of its boundary. Making it is collective.
+    """
+
+    def __init__(self, spaces: Spaces, mine: Crossings, values: np.ndarray, reach: float) -> None:
+        self._box, longest = spaces.geometry, spaces.largest(np.linalg.norm(mine.links, axis=1))
+        self._reach, self._fit_reach = reach + 2 * longest, _FIT_REACH * longest
+        self._crossings, self.values, is_mine = _near_nodes(
+            spaces, mine, values, self._reach + self._fit_reach
         )
-        self._junctions = _tree(self._box, crossings.points[at_junction])
+        points, _, sides = self._crossings
+        nudged = _nudged(self._box, self._crossings)
+        self._tree = _tree(self._box, nudged)
+        rows = np.array_split(np.arange(len(points)), len(points) // _BATCH + 1)
+        self._normals, self._heights, spreads, at_junction = map(
+            np.concatenate, zip(*map(self._fit, rows), strict=True)
+        )
+        self._junctions = _tree(self._box, points[at_junction])
         # One value for each whole boundary, from how far its planes cut into it.
-        sags = np.where(spreads > 0, self._heights, 0)
-        _, boundary = np.unique(crossings.sides @ (2**32, 1), return_inverse=True)
-        sag, spread = (np.bincount(boundary, part) for part in (sags, spreads))
+        shares = np.column_stack([np.where(spreads > 0, self._heights, 0), spreads])
+        sag, spread = _totals(spaces.comm, sides @ (2**32, 1), shares * is_mine[:, None]).T
         bend = np.divide(np.abs(sag), spread, out=np.zeros_like(sag), where=spread > 0)
-        self.curvatures = 2 * (spaces.dimension - 1) * bend[boundary]
+        self.curvatures = 2 * (spaces.dimension - 1) * bend
 
-    def locate(self, x: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, ...]:
-        """For points in these grains: the nearest crossing, the side (1 behind it, -1 ahead), and
+    def nearest(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Which of the points have a crossing within reach, and the nearest for each of those."""
+        offsets = _rounded(self._box, x) - self._box.origin
+        nearest = self._tree.query(offsets, distance_upper_bound=self._reach)[1]
+        near = np.flatnonzero(nearest < self._tree.n)
+        return near, nearest[near]
+
+    def locate(
+        self, x: np.ndarray, labels: np.ndarray, nearest: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """For points in these grains: the side of the nearest crossing (1 behind it, -1 ahead), and
         the distance, which is negative where the fitted plane cuts off the corner of a voxel."""
         points, links, sides = self._crossings
         x = _rounded(self._box, x)
-        nearest = self._tree.query(x - self._box.origin)[1]
         offset, normals = shortest_offset(self._box, x - points[nearest]), self._normals[nearest]
         height = np.einsum("nd,nd->n", offset, normals)
         sideways = np.linalg.norm(offset - height[:, None] * normals, axis=1)
@@ -65,7 +82,7 @@ class Surface:
         side = np.where(sides[nearest, 1] == labels, -1, 1)
         depth = side * (self._heights[nearest] - height)
         is_cut_off = (beyond_disc == 0) & (sides[nearest] == labels[:, None]).any(axis=1)
-        return nearest, side, np.where(is_cut_off, depth, np.hypot(depth, beyond_disc))
+        return side, np.where(is_cut_off, depth, np.hypot(depth, beyond_disc))
 
     def distance_to_junction(self, x: np.ndarray) -> np.ndarray:
         return self._junctions.query(_rounded(self._box, x) - self._box.origin)[0]
@@ -75,10 +92,11 @@ class Surface:
         crossings that it fits, and whether a third grain is near."""
         points, links, sides = self._crossings
         dimension = points.shape[1]
-        ranks = list(range(1, min(_FITTED[dimension - 1], len(points)) + 1))
-        distances, near = self._tree.query(points[rows] - self._box.origin, ranks)
+        ranks, offsets = list(range(1, _FITTED[dimension - 1] + 1)), points[rows] - self._box.origin
+        distances, near = self._tree.query(offsets, ranks, distance_upper_bound=self._fit_reach)
+        near = np.where(is_found := np.isfinite(distances), near, rows[:, None])
         length = np.linalg.norm(links[rows], axis=1)[:, None]
-        is_same = (sides[near] == sides[rows, None]).all(axis=-1)
+        is_same = is_found & (sides[near] == sides[rows, None]).all(axis=-1)
         at_junction = (~is_same & (distances < 1.9 * length)).any(axis=1)
         # The far face of a thin grain has the same two sides, but its links point the other way.
         is_same &= np.einsum("nkd,nd->nk", links[near], links[rows]) > -0.5 * length**2
@@ -118,19 +136,6 @@ def find_crossings(
     return Crossings(points, links, np.sort(sides, axis=1))
 
 
-def gather_crossings(
-    spaces: Spaces, crossings: Crossings, values: np.ndarray
-) -> tuple[Crossings, np.ndarray]:
-    """Every rank's crossings and a value for each, once each and in a fixed order."""
-    points, links, sides, values = (
-        np.concatenate(spaces.comm.allgather(part)) for part in (*crossings, values)
-    )
-    keys = np.hstack([points, links])
-    order = np.lexsort(keys.T)
-    order = order[np.diff(keys[order], axis=0, prepend=np.inf).any(axis=1)]
-    return Crossings(points[order], links[order], sides[order]), values[order]
-
-
 def middle_nodes(spaces: Spaces, labels: np.ndarray, distance: np.ndarray) -> np.ndarray:
     """A mask of one layer of nodes along the boundaries: the nearer end of each crossed link."""
     ends = _crossed_links(spaces, labels)
@@ -138,11 +143,7 @@ def middle_nodes(spaces: Spaces, labels: np.ndarray, distance: np.ndarray) -> np
     length = np.linalg.norm(shortest_offset(spaces.geometry, x[:, 1] - x[:, 0]), axis=1)
     first, second = distance[ends].T
     nearer = np.where(first < second + 1e-3 * length, *ends.T)
-    marks = la.vector(spaces.node_map)
-    marks.array[nearer[distance[nearer] < length]] = 1
-    marks.scatter_reverse(la.InsertMode.add)
-    marks.scatter_forward()
-    return marks.array > 0
+    return spaces.marked(nearer[distance[nearer] < length])
 
 
 def shortest_offset(box: Geometry | Box, offset: np.ndarray) -> np.ndarray:
@@ -163,6 +164,49 @@ def _crossed_links(spaces: Spaces, labels: np.ndarray) -> np.ndarray:
     ends = np.concatenate(pairs).astype(np.int64)
     ends = np.take_along_axis(ends, np.argsort(labels[ends], axis=1), axis=1)
     return np.column_stack(np.divmod(np.unique(ends @ (len(labels), 1)), len(labels)))
+
+
+def _near_nodes(
+    spaces: Spaces, mine: Crossings, values: np.ndarray, reach: float
+) -> tuple[Crossings, np.ndarray, np.ndarray]:
+    """Those near this rank's nodes, once each and in a fixed order, with their values and a mask
+    that gives each crossing to one of the ranks that found it."""
+    comm, dimension = spaces.comm, spaces.dimension
+    rows = np.column_stack([*mine, np.full(len(values), comm.rank), values])
+    rows = rows_near(comm, spaces.geometry, rows, spaces.node_coordinates, reach)
+    points, links, sides, finders, values = np.hsplit(rows, np.cumsum([dimension, dimension, 2, 1]))
+    keys = np.hstack([points, links])
+    order = np.lexsort([finders[:, 0], *keys.T])
+    order = order[np.diff(keys[order], axis=0, prepend=np.inf).any(axis=1)]
+    crossings = Crossings(points[order], links[order], sides[order].astype(np.int64))
+    return crossings, values[order], finders[order, 0] == comm.rank
+
+
+def _nudged(box: Geometry, crossings: Crossings) -> np.ndarray:
+    """The points, each moved a little by its own digits. A search then meets no ties, which trees
+    of different crossings would settle differently."""
+    points, links, _ = crossings
+    code = np.zeros(len(points), dtype=np.uint64)
+    for digits in np.hstack([points, links]).view(np.uint64).T:
+        code = mixed(code + digits + (digits >> np.uint64(32)))
+    shifts = np.column_stack([mixed(code * np.uint64(2 * k + 1)) for k in range(len(box.size))])
+    return points + 1e-7 * np.linalg.norm(links, axis=1, keepdims=True) * (shifts / 2**32 - 0.5)
+
+
+def _totals(comm: MPI.Comm, keys: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """For each row, the sum of the rows of all ranks that have its key."""
+
+    def by_key(keys: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, ...]:
+        distinct, places = np.unique(keys, return_inverse=True)
+        np.add.at(sums := np.zeros((len(distinct), values.shape[1])), places, values)
+        return distinct, places, sums
+
+    distinct, places, sums = by_key(keys, values)
+    homes = homes_of(distinct, comm.size)
+    held, _, totals = by_key(*(send_rows(comm, part, homes) for part in (distinct, sums)))
+    return answers(comm, distinct, homes, lambda asked: totals[np.searchsorted(held, asked)])[
+        places
+    ]
 
 
 def _rounded(box: Geometry, x: np.ndarray) -> np.ndarray:

@@ -107,11 +107,15 @@ class Spaces:
 
     def summed_at_nodes(self, cell_values: np.ndarray) -> np.ndarray:
         """Each node's sum over all ranks of values shaped (cells, nodes of a cell)."""
-        sums = la.vector(self.node_map)
-        sums.array[:] = np.bincount(self.cell_nodes.ravel(), cell_values.ravel(), len(sums.array))
-        sums.scatter_reverse(la.InsertMode.add)
-        sums.scatter_forward()
-        return sums.array
+        return self._summed(self.cell_nodes.ravel(), cell_values.ravel())
+
+    def marked(self, nodes: np.ndarray) -> np.ndarray:
+        """A mask of the nodes that any rank names."""
+        return self._summed(nodes.ravel(), None) > 0
+
+    def with_neighbours(self, cells: np.ndarray) -> np.ndarray:
+        """Add to a mask of cells those that share a node with one of any rank."""
+        return self.marked(self.cell_nodes[cells])[self.cell_nodes].any(axis=1)
 
     def mean_at_nodes(self, cell_values: np.ndarray) -> np.ndarray:
         """For each node, the mean over its cells of one value for each."""
@@ -165,11 +169,14 @@ class Spaces:
     def face_nodes(self, facets: np.ndarray) -> np.ndarray:
         """A mask of the nodes on the given (cell, facet) pairs of any rank."""
         closure = np.array(self.element.entity_closure_dofs[self.dimension - 1])
-        marks = la.vector(self.node_map)
-        marks.array[self.cell_nodes[facets[:, :1], closure[facets[:, 1]]]] = 1
-        marks.scatter_reverse(la.InsertMode.add)
-        marks.scatter_forward()
-        return marks.array > 0
+        return self.marked(self.cell_nodes[facets[:, :1], closure[facets[:, 1]]])
+
+    def _summed(self, nodes: np.ndarray, values: np.ndarray | None) -> np.ndarray:
+        sums = la.vector(self.node_map)
+        sums.array[:] = np.bincount(nodes, values, len(sums.array))
+        sums.scatter_reverse(la.InsertMode.add)
+        sums.scatter_forward()
+        return sums.array
 
     def _corner_table(self, reference_points: np.ndarray) -> np.ndarray:
         element = self.mesh.ufl_domain().ufl_coordinate_element().basix_element

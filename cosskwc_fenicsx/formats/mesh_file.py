@@ -9,6 +9,8 @@ import numpy as np
 
 from cosskwc_fenicsx.microstructure.simplex_grains import Simplices
 
+_CELLS_AT_ONCE = 2**14
+
 
 class _Shape(NamedTuple):
     dimension: int
@@ -53,6 +55,7 @@ class MeshFile:
     cell_type: str
     regions: dict[str, np.ndarray]
     faces: dict[str, np.ndarray]
+    surface: np.ndarray  # every outer facet
 
     def as_simplices(self, labels: np.ndarray) -> Simplices:
         """The cells cut into simplices, each with its cell's label."""
@@ -102,11 +105,14 @@ def assemble(
             f"a {dimension}D mesh must lie along the axes {', '.join('xyz'[:dimension])}"
         )
     points = points[:, :dimension]
-    _check_volumes(points, cells, shapes[0])
+    for first in range(0, len(cells), _CELLS_AT_ONCE):
+        _check_volumes(points, cells[first : first + _CELLS_AT_ONCE], shapes[0])
 
-    faces = _faces(points, cells, shapes[0], blocks, node_sets)
+    outer = _outer_facets(cells, shapes[0])
+    faces = _faces(points, outer, shapes[0], blocks, node_sets)
     renumbered = {name: np.searchsorted(used, facets) for name, facets in faces.items()}
-    return MeshFile(points[used], np.searchsorted(used, cells), shapes[0], regions, renumbered)
+    cells, outer = np.searchsorted(used, cells), np.searchsorted(used, outer)
+    return MeshFile(points[used], cells, shapes[0], regions, renumbered, outer)
 
 
 def _joined(blocks: Sequence[Block]) -> tuple[np.ndarray, dict[str, np.ndarray]]:
@@ -142,19 +148,31 @@ def _check_volumes(points: np.ndarray, cells: np.ndarray, shape: str) -> None:
         raise ValueError(f"the cell at ({place}) is flat or tangled")
 
 
+def _outer_facets(cells: np.ndarray, shape: str) -> np.ndarray:
+    """Those that only one cell has. Equal facets share their least node, so those that are
+    compared at once can be few."""
+    local, parts = np.array(SHAPES[shape].facets), min(-(-len(cells) // _CELLS_AT_ONCE), 16)
+    part_of = np.stack([(cells[:, nodes].min(axis=1) % parts).astype(np.uint8) for nodes in local])
+    found = []
+    for part in np.unique(part_of):
+        sides, owners = np.nonzero(part_of == part)
+        numbers, firsts = _numbered(cells[owners[:, None], local[sides]])
+        alone = firsts[np.bincount(numbers) == 1]
+        found.append(sides[alone] * len(cells) + owners[alone])
+    sides, owners = np.divmod(np.sort(np.concatenate(found)), len(cells))
+    if len(owners) == 0:
+        raise ValueError("the cells overlap")
+    return cells[owners[:, None], local[sides]]
+
+
 def _faces(
     points: np.ndarray,
-    cells: np.ndarray,
+    outer: np.ndarray,
     shape: str,
     blocks: Sequence[Block],
     node_sets: Mapping[str, np.ndarray],
 ) -> dict[str, np.ndarray]:
     """The outer facets on each side of the bounding box, in each node set and in each group."""
-    facets = np.concatenate(cells[:, SHAPES[shape].facets].swapaxes(0, 1))
-    numbers, firsts = _numbered(facets)
-    outer = facets[firsts[np.bincount(numbers) == 1]]
-    if len(outer) == 0:
-        raise ValueError("the cells overlap")
     faces = {}
     for axis, x in zip("xyz", np.moveaxis(points[outer], -1, 0), strict=False):
         for side, position in (("min", x.min()), ("max", x.max())):

@@ -27,7 +27,8 @@ from cosskwc_fenicsx.model import vector_boundaries as potentials
 from cosskwc_fenicsx.model.extra_energy import nodal_symbol
 from cosskwc_fenicsx.model.kinematics import embed_axial, quaternion_matrix
 from cosskwc_fenicsx.model.order import Order
-from cosskwc_fenicsx.runtime.parallel import failing_together, on_root
+from cosskwc_fenicsx.runtime.compile_cache import in_turns
+from cosskwc_fenicsx.runtime.parallel import failing_together
 
 if TYPE_CHECKING:
     from mpi4py import MPI
@@ -184,23 +185,16 @@ def _guesses(order: Order) -> np.ndarray:
 
 
 def load_kernels(order: Order, comm: MPI.Comm, *extra: Expr) -> None:
-    """Collectively. The first rank compiles them for all that share its cache."""
+    """Collectively, so that each node compiles them at most once."""
     with failing_together(comm):
         _source(order, *extra)
-    on_root(comm, lambda: _load(order, *extra))
-    with failing_together(comm):
-        _load(order, *extra)
+    in_turns(comm, lambda: (_library(order, *extra), sweeps()))
 
 
 def check_nodal_energy(expression: Expr) -> None:
     """Raises ValueError if no kernel can be made of it."""
     program = Program()
     program.values(_extra_energy(program, expression, program.symbol("z[N]")))
-
-
-def _load(order: Order, *extra: Expr) -> None:
-    _library(order, *extra)
-    sweeps()
 
 
 @cache

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -54,10 +55,14 @@ class SimplexGrains(Grains):
         self._grain_volumes = np.bincount(simplices.labels, volumes, self.count)
         solid = volumes > 1e-12 * volumes.mean()
         corners, self._labels = _images_in(box, simplices, solid)
-        self._first_corners = corners[:, 0]
+        self._first_corners = corners[:, 0].copy()
         self._to_barycentric = np.linalg.inv(corners[:, 1:] - corners[:, :1])
-        self._centroids = KDTree(corners.mean(axis=1))
+        self._centroids = corners.mean(axis=1)
         self._sort_into_bins(corners)
+
+    @cached_property
+    def _tree(self) -> KDTree:
+        return KDTree(self._centroids)
 
     def _volumes(self) -> np.ndarray:
         return self._grain_volumes
@@ -89,7 +94,8 @@ class SimplexGrains(Grains):
         bins = np.ravel_multi_index(tuple(self._bin_of(offsets).T), tuple(self._bins))
         counts = self._member_counts[bins]
         found = np.empty(len(points), dtype=int)
-        found[counts == 0] = self._centroids.query(offsets[counts == 0])[1]
+        if not counts.all():
+            found[counts == 0] = self._tree.query(offsets[counts == 0])[1]
         binned = np.flatnonzero(counts)
         cuts = np.flatnonzero(np.diff(np.cumsum(counts[binned]) // _BATCH)) + 1
         for rows in np.split(binned, cuts) if len(binned) else ():

@@ -8,10 +8,12 @@ from pathlib import Path
 
 from cosskwc_fenicsx.runtime.errors import InputError, RunError
 
-FORMAT = 1  # raise it for any change that an older reader would misread, and keep reading this one
+# The newest. Add one for any change that an older reader would misread, and keep reading these.
+FORMAT = 2
 
 HISTORY = "history.csv"
 FIELD_INDEX = "fields.pvd"
+FIELD_SERIES = "fields.hdf.series"
 FIELDS = "fields"
 RUN_RECORD = "cosskwc.json"
 GRAINS = "grains.csv"

@@ -20,7 +20,13 @@ from cosskwc_fenicsx.runtime.parallel import failing_together, on_root
 if TYPE_CHECKING:
     from mpi4py import MPI
 
-_RESULT_FILES = (files.HISTORY, files.FIELD_INDEX, files.GRAINS, files.FINAL_MAP)
+_RESULT_FILES = (
+    files.HISTORY,
+    files.FIELD_INDEX,
+    files.FIELD_SERIES,
+    files.GRAINS,
+    files.FINAL_MAP,
+)
 
 
 @contextmanager

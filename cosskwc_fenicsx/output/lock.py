@@ -1,18 +1,29 @@
-"""One run to a folder. The system holds the lock, so it ends with its process however that dies."""
+"""One run to a folder.
+
+The system's lock ends with its process, however that dies. But a cluster's file system may have
+none, or one that only its own node sees. So the owner also names itself in the lock's file and
+keeps touching that, and a run on another host watches for this heartbeat.
+"""
 
 import errno
 import fcntl
 import os
 import platform
+import subprocess
+import sys
+import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from cosskwc_fenicsx.output.files import writing
+from cosskwc_fenicsx.runtime.attempts import note
 from cosskwc_fenicsx.runtime.errors import InputError
 
 _LOCK = ".cosskwc.lock"
-_NO_LOCKS_HERE = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
+_BEATS = "beats"  # a last word in the file, which releases with no heartbeat did not write
+_BEAT_S, _SILENCE_S = 2.0, 60.0
 
 
 @contextmanager
@@ -22,44 +33,124 @@ def locked(directory: Path) -> Iterator[None]:
         descriptor = _acquire(path)
     try:
         with writing(directory):
-            os.ftruncate(descriptor, 0)
-            os.pwrite(descriptor, f"{os.getpid()} {platform.node()}".encode(), 0)
-        yield
+            os.write(descriptor, f"{os.getpid()} {platform.node()} {_BEATS}".encode())
+            os.fsync(descriptor)
+        with _beating(path):
+            yield
     finally:
-        with suppress(OSError):
-            path.unlink()
+        _remove(path, descriptor)
         os.close(descriptor)
 
 
-def _acquire(path: Path) -> int:
-    while True:
-        descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
+@contextmanager
+def _beating(path: Path) -> Iterator[None]:
+    program = Path(__file__).with_name("heartbeat.py")
+    command = [sys.executable, "-I", "-S", str(program), str(path), str(_BEAT_S)]
+    with subprocess.Popen(
+        command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    ) as heart:
         try:
-            _lock(descriptor, path.parent)
-            # The last owner may have removed the file between our opening and locking it.
-            with suppress(FileNotFoundError):
-                if os.path.samestat(os.fstat(descriptor), path.stat()):
+            yield
+        finally:
+            heart.kill()
+
+
+def _acquire(path: Path) -> int:
+    """Only the run that makes the file owns it: that is atomic on every file system."""
+    while True:
+        try:
+            descriptor, is_new = os.open(path, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o666), True
+        except FileExistsError:
+            try:
+                descriptor, is_new = os.open(path, os.O_RDWR | os.O_NOFOLLOW), False
+            except FileNotFoundError:
+                continue
+        try:
+            has_locks = _lock(descriptor, path)
+            # Another run may have removed the file between our opening and locking it.
+            if _is_at(path, descriptor):
+                if is_new:
                     return descriptor
+                _refuse_if_alive(descriptor, path, has_locks)
+                _remove(path, descriptor, must=True)
         except BaseException:
             os.close(descriptor)
             raise
         os.close(descriptor)
 
 
-def _lock(descriptor: int, directory: Path) -> None:
-    process, _, host = os.pread(descriptor, 300, 0).decode(errors="replace").partition(" ")
+def _lock(descriptor: int, path: Path) -> bool:
+    """False where there are no locks, which file systems say with many different errors."""
     try:
         fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        return
-    except BlockingIOError:
-        pass
     except OSError as error:
-        if error.errno not in _NO_LOCKS_HERE:
-            raise
-        # Some cluster file systems have no locks. An owner on this host can still be seen.
-        if not (host == platform.node() and process.isdigit() and Path("/proc", process).exists()):
-            return
+        if error.errno in (errno.EAGAIN, errno.EACCES):
+            raise _in_use(descriptor, path) from None
+        return False
+    return True
+
+
+def _refuse_if_alive(descriptor: int, path: Path, has_locks: bool) -> None:
+    process, host, beats = _owner(descriptor)
+    if host == platform.node() and (has_locks or not Path("/proc", process).exists()):
+        return
+    if has_locks and not beats:
+        return
+    if host and not beats:
+        raise _in_use(descriptor, path, f". If that run has ended, delete {path}")
+    if _is_beating(path):
+        raise _in_use(descriptor, path)
+
+
+def _is_beating(path: Path) -> bool:
+    """Waits until the next beat, or until the last is too old."""
+    try:
+        last = _touched(path)
+        # A new file tells the file server's time, from which this node's may differ.
+        with tempfile.NamedTemporaryFile(dir=path.parent, prefix=f"{_LOCK}.") as new:
+            age = max(os.fstat(new.fileno()).st_mtime - last, 0)
+        began, has_said = time.monotonic(), False
+        while age + (waited := time.monotonic() - began) < _SILENCE_S:
+            time.sleep(_BEAT_S / 4)
+            if _touched(path) != last:
+                return True
+            if waited > 2 * _BEAT_S and not has_said:
+                note(f"waiting up to {_SILENCE_S:g} s to see if the run in {path.parent} has died")
+                has_said = True
+    except FileNotFoundError:
+        pass
+    return False
+
+
+def _touched(path: Path) -> float:
+    # Opening a file makes NFS ask the server, where stat alone answers from a cache.
+    with path.open("rb") as file:
+        return os.fstat(file.fileno()).st_mtime
+
+
+def _owner(descriptor: int) -> tuple[str, str, bool]:
+    words = os.pread(descriptor, 300, 0).decode(errors="replace").split()
+    process, host, last = [*words, "", "", ""][:3]
+    return process, host, last == _BEATS
+
+
+def _in_use(descriptor: int, path: Path, advice: str = "") -> InputError:
+    process, host, _ = _owner(descriptor)
     owner = f" (process {process} on {host})" if host else ""
-    raise InputError(
-        f"{directory} is in use by another run{owner}; wait for it or choose another output folder"
+    return InputError(
+        f"{path.parent} is in use by another run{owner}; wait for it or choose another output "
+        f"folder{advice}"
     )
+
+
+def _is_at(path: Path, descriptor: int) -> bool:
+    with suppress(OSError):
+        return os.path.samestat(os.fstat(descriptor), path.stat())
+    return False
+
+
+def _remove(path: Path, descriptor: int, must: bool = False) -> None:
+    """Unless the file is by now another run's."""
+    with suppress(FileNotFoundError if must else OSError):
+        if _is_at(path, descriptor):
+            path.unlink()

@@ -11,7 +11,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from cosskwc_fenicsx.output.files import FORMAT, RUN_RECORD, check_format, write_whole
+from cosskwc_fenicsx.output.files import RUN_RECORD, check_format, write_whole
 from cosskwc_fenicsx.runtime.errors import InputError
 from cosskwc_fenicsx.runtime.parallel import on_root
 from cosskwc_fenicsx.runtime.version import package_version
@@ -24,9 +24,12 @@ if TYPE_CHECKING:
 _LIBRARIES = ("dolfinx", "ufl", "basix", "ffcx", "petsc4py", "mpi4py", "numpy", "scipy")
 
 
-def write_case(case: Case, directory: str | PathLike, comm: MPI.Comm) -> Path:
-    """Write the case as case.toml, or beside it where that file is the user's. Returns the path."""
-    return on_root(comm, lambda: _write(case, Path(directory), comm.size))
+def write_case(case: Case, directory: str | PathLike, comm: MPI.Comm, version: int = 1) -> Path:
+    """Write the case as case.toml, or beside it where that file is the user's. Returns the path.
+
+    `version` is that of the folder's format.
+    """
+    return on_root(comm, lambda: _write(case, Path(directory), comm.size, version))
 
 
 def is_our_case(path: Path) -> bool:
@@ -49,15 +52,15 @@ def read_record(directory: Path) -> dict[str, Any]:
     return record
 
 
-def _write(case: Case, directory: Path, ranks: int) -> Path:
+def _write(case: Case, directory: Path, ranks: int, version: int) -> Path:
     versions = _versions()
-    comments = "".join(f"# {name} {version}\n" for name, version in versions.items())
+    comments = "".join(f"# {name} {release}\n" for name, release in versions.items())
     body = f"{comments}# ranks {ranks}\n\n{case.to_toml()}".encode()
     others = (f"case.resolved{number if number > 1 else ''}.toml" for number in count(1))
     paths = (directory / name for name in chain(["case.toml"], others))
     path = next(path for path in paths if not path.exists() or is_our_case(path))
     record = {
-        "format": FORMAT,
+        "format": version,
         "case": path.name,
         "versions": versions,
         "ranks": ranks,

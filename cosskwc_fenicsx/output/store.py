@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from cosskwc_fenicsx.model.lattices import Lattice, lattice_with
-from cosskwc_fenicsx.output.fields import read_frame
-from cosskwc_fenicsx.output.files import FIELD_INDEX, HISTORY
+from cosskwc_fenicsx.output.fields import FrameReader
+from cosskwc_fenicsx.output.files import FIELD_INDEX, FIELD_SERIES, HISTORY
 from cosskwc_fenicsx.output.frame import Frame
 from cosskwc_fenicsx.output.frame_index import read_index
 from cosskwc_fenicsx.output.provenance import read_record
@@ -24,9 +24,11 @@ class Store:
 
     def __init__(self, directory: str | PathLike) -> None:
         self.directory = Path(directory).absolute()
-        if not any((self.directory / name).is_file() for name in (HISTORY, FIELD_INDEX)):
+        signs = HISTORY, FIELD_INDEX, FIELD_SERIES
+        if not any((self.directory / name).is_file() for name in signs):
             raise InputError(f"{directory} holds no results: it has no {HISTORY} or {FIELD_INDEX}")
         self.entries = read_index(self.directory)
+        self._read_frame = FrameReader(self.directory)
 
     @cached_property
     def history(self) -> dict[str, np.ndarray]:
@@ -50,7 +52,7 @@ class Store:
         return index % count
 
     def read(self, index: int, names: Collection[str] | None = None) -> Frame:
-        return read_frame(self.directory, self.entries[self.number(index)], names)
+        return self._read_frame(self.entries[self.number(index)], names)
 
     def spread(self, most: int) -> list[int]:
         """At most this many frames, evenly spaced, with the first and the last among them."""

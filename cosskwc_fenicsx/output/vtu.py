@@ -11,41 +11,13 @@ from xml.sax.saxutils import quoteattr
 
 import numpy as np
 
-from cosskwc_fenicsx.output.cells import SHAPES
 from cosskwc_fenicsx.output.frame import Frame
-
-type Sections = dict[str, dict[str, np.ndarray]]
+from cosskwc_fenicsx.output.vtk_arrays import Sections, frame_of
 
 _TYPES = {"Float64": "<f8", "Float32": "<f4", "Int32": "<i4", "Int64": "<i8", "UInt8": "|u1"}
 _TYPE_NAMES = {code: name for name, code in _TYPES.items()}
 _BLOCK_BYTES = 2**20
 _DATA_BEGINS = b'<AppendedData encoding="raw">_'
-# Cell means make most of a file, and seven digits of them are more than a step resolves.
-# These two are the exceptions, since small differences and long sums are taken of them.
-_DOUBLE_CELL_DATA = ("orientation_quaternion", "volume")
-
-
-def stored_arrays(frame: Frame) -> Sections:
-    """A frame's arrays with the types and node order of the file."""
-    count, nodes = frame.cells.shape
-    index = "<i4" if frame.cells.size < 2**31 else "<i8"
-    with np.errstate(over="ignore"):
-        cell_data = {
-            name: np.asarray(values, "<f8" if name in _DOUBLE_CELL_DATA else "<f4")
-            for name, values in frame.cell_data.items()
-        }
-    return {
-        "PointData": {name: np.asarray(values, "<f8") for name, values in frame.point_data.items()},
-        "CellData": cell_data,
-        "Points": {"points": np.asarray(frame.points, "<f8")},
-        "Cells": {
-            "connectivity": frame.cells[:, frame.shape.vtk_order(frame.degree)]
-            .astype(index)
-            .ravel(),
-            "offsets": np.arange(1, count + 1, dtype=index) * nodes,
-            "types": np.full(count, frame.shape.vtk_types[frame.degree - 1], np.uint8),
-        },
-    }
 
 
 def encode_piece(sections: Sections) -> Iterator[bytes]:
@@ -109,14 +81,7 @@ def read_piece(path: Path, time: float, stage: str, names: Collection[str] | Non
         }
         for section in piece
     }
-    topology, points = sections["Cells"], sections["Points"]["points"]
-    vtk_type = int(topology["types"][0])
-    cell_type, shape = {t: item for item in SHAPES.items() for t in item[1].vtk_types}[vtk_type]
-    degree = shape.vtk_types.index(vtk_type) + 1
-    cells = topology["connectivity"].reshape(len(topology["types"]), -1)
-    cells = cells[:, np.argsort(shape.vtk_order(degree))]
-    fields = sections["PointData"], sections["CellData"]
-    return Frame(time, stage, points, cells, cell_type, degree, *fields)
+    return frame_of(sections, time, stage)
 
 
 def _layout(name: str, values: np.ndarray) -> str:
@@ -140,6 +105,5 @@ def _expand(data: memoryview, layout: dict[str, str]) -> np.ndarray:
         blocks.append(zlib.decompress(data[start : start + size]))
         start += size
     values = np.frombuffer(b"".join(blocks), _TYPES[layout["type"]])
-    values = values.astype(float if values.dtype.kind == "f" else np.int64)
     components = int(layout["NumberOfComponents"])
     return values if components == 1 else values.reshape(-1, components)

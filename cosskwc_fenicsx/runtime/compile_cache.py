@@ -13,7 +13,9 @@ from __future__ import annotations
 import ctypes
 import hashlib
 import os
+import platform
 import shutil
+import sys
 import tempfile
 import time
 import uuid
@@ -23,9 +25,14 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from cosskwc_fenicsx.runtime.compiler import COMPILER_FLAGS, compile_library, toolchain_key
+from cosskwc_fenicsx.runtime.compiler import (
+    COMPILER_FLAGS,
+    compile_library,
+    find_compiler,
+    target_key,
+)
 from cosskwc_fenicsx.runtime.errors import RunError
-from cosskwc_fenicsx.runtime.parallel import failing_together, on_root
+from cosskwc_fenicsx.runtime.parallel import failing_together
 
 if TYPE_CHECKING:
     from mpi4py import MPI
@@ -47,10 +54,24 @@ def compiled[T](comm: MPI.Comm, build: Callable[[dict[str, Any]], T]) -> T:
 
 def compiled_library(comm: MPI.Comm, texts: Mapping[str, str], flags: Sequence[str]) -> ctypes.CDLL:
     """Collectively load a `cached_library`."""
-    # Ranks that share the first one's cache and processor then have nothing left to compile.
-    on_root(comm, lambda: cached_library(texts, flags))
+    return in_turns(comm, lambda: ctypes.CDLL(str(cached_library(texts, flags))))
+
+
+def in_turns[T](comm: MPI.Comm, load: Callable[[], T]) -> T:
+    """Collectively call `load`, which compiles what the cache lacks.
+
+    The first rank goes first, for all that share its cache and processor. Then comes one rank of
+    each other node, and then the rest, which find nothing left to compile.
+    """
     with failing_together(comm):
-        return ctypes.CDLL(str(cached_library(texts, flags)))
+        place = platform.node(), cache_directory()
+    first_here = comm.allgather(place).index(place) == comm.rank
+    mine = 0 if comm.rank == 0 else 1 if first_here else 2
+    for turn in range(3):
+        with failing_together(comm):
+            if turn == mine:
+                result = load()
+    return result
 
 
 def cached_library(texts: Mapping[str, str], flags: Sequence[str]) -> Path:
@@ -58,7 +79,7 @@ def cached_library(texts: Mapping[str, str], flags: Sequence[str]) -> Path:
     main, recipe = Path(next(iter(texts))), repr([*flags, *texts.values()]).encode()
     entry = cache_directory() / f"{main.stem}_{hashlib.sha256(recipe).hexdigest()[:32]}"
     if not _is_whole(entry):
-        _announce()
+        _before_compiling()
         with _scratch(entry.parent) as scratch:
             scratch.mkdir()
             for name, text in texts.items():
@@ -69,8 +90,8 @@ def cached_library(texts: Mapping[str, str], flags: Sequence[str]) -> Path:
 
 
 def cache_directory() -> Path:
-    """The writable folder for code built with this compiler for this processor."""
-    key = toolchain_key()
+    """The writable folder for code built for this processor."""
+    key = target_key()
     home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
     preferred = home / "cosskwc-fenicsx" / key
     if home.is_absolute() and _is_writable(preferred):
@@ -84,7 +105,8 @@ def cache_directory() -> Path:
     )
 
 
-def _announce() -> None:
+def _before_compiling() -> None:
+    find_compiler()
     for listener in listeners:
         listener()
 
@@ -120,17 +142,20 @@ def _scratch(directory: Path) -> Iterator[Path]:
 
 @contextmanager
 def _ffcx_using(directory: Path) -> Iterator[None]:
-    """Swap FFCx's cache look-up, and its loading of fresh code, for ours: it has no option."""
+    """Swap FFCx's cache, and the order in which DOLFINx's ranks use it, for ours: neither has
+    an option."""
     from cffi import VerificationError
     from ffcx.codegeneration import jit
+    from mpi4py import MPI
 
-    look_up, load = jit.get_cached_module, jit._load_objects
+    dolfinx = sys.modules["dolfinx"]  # which the caller has loaded, to make its forms
+    look_up, load, translate = jit.get_cached_module, jit._load_objects, dolfinx.jit.ffcx_jit
 
     def find(module_name: str, object_names: list[str], cache_dir: Path, timeout: int) -> Any:
         entry = directory / module_name
         if _is_whole(entry):
             return load(entry, module_name, object_names)
-        _announce()
+        _before_compiling()
         return None, None
 
     def keep(cache_dir: Path, module_name: str, object_names: list[str]) -> Any:
@@ -138,19 +163,23 @@ def _ffcx_using(directory: Path) -> Iterator[None]:
         _publish(library, directory / module_name)
         return load(directory / module_name, module_name, object_names)
 
-    jit.get_cached_module, jit._load_objects = find, keep
+    def alone(*arguments: Any, **options: Any) -> Any:
+        try:
+            return translate(MPI.COMM_SELF, *arguments, **options)
+        except VerificationError as error:
+            raise RunError(
+                f"The C compiler failed on a form ({error}). Check that Python's headers are "
+                f"installed (python3-dev on Debian) and that there is room in {directory}"
+            ) from error
+
+    def together(comm: MPI.Comm, *arguments: Any, **options: Any) -> Any:
+        return in_turns(comm, lambda: alone(*arguments, **options))
+
+    jit.get_cached_module, jit._load_objects, dolfinx.jit.ffcx_jit = find, keep, together
     try:
         yield
-    except (VerificationError, RuntimeError) as error:
-        # On several ranks DOLFINx passes on only the text of a failure.
-        if "CompileError" not in str(error) and "LinkError" not in str(error):
-            raise
-        raise RunError(
-            f"The C compiler failed on a form ({error}). Check that Python's headers are "
-            f"installed (python3-dev on Debian) and that there is room in {directory}"
-        ) from error
     finally:
-        jit.get_cached_module, jit._load_objects = look_up, load
+        jit.get_cached_module, jit._load_objects, dolfinx.jit.ffcx_jit = look_up, load, translate
 
 
 def _checksum(library: Path) -> str:

@@ -3,6 +3,7 @@
 import hashlib
 import os
 import platform
+import re
 import shlex
 import shutil
 import subprocess
@@ -24,42 +25,42 @@ def _processor_features() -> str:
     return "\n".join(line for line in lines if line.partition(":")[0].strip() in keys)
 
 
-_PROCESSOR = _processor_features()
+_USERS_FLAGS = shlex.split(os.environ.get("CFLAGS", ""))
+# Code is tuned to this processor only where the cache can tell it from others, and the user has
+# not named the kind that the code must run on.
+_IS_NAMED = any(re.match("-m(arch|cpu)=(?!native)", flag) for flag in _USERS_FLAGS)
+_PROCESSOR = "" if _IS_NAMED else _processor_features()
 
-# Code is tuned to the processor only where the cache can tell processors apart.
 COMPILER_FLAGS = ("-O2", "-g0", "-fno-math-errno", *(["-march=native"] if _PROCESSOR else []))
 
 
-def toolchain_key() -> str:
-    """A name that changes with the processor, the C library, the compiler and its flags."""
-    command = _compiler()
-    program = Path(command[0]).resolve()
-    identity = (
-        _PROCESSOR,
-        platform.libc_ver(),
-        (str(program), program.stat().st_size, program.stat().st_mtime, command[1:]),
-        (COMPILER_FLAGS, os.environ.get("CFLAGS")),
-    )
+def target_key() -> str:
+    """A name that changes with the processor, the C library and the flags.
+
+    It leaves the compiler out, so that a node without one finds what another has compiled.
+    """
+    identity = _PROCESSOR, platform.libc_ver(), COMPILER_FLAGS, _USERS_FLAGS
     return f"{platform.machine()}-{hashlib.sha256(repr(identity).encode()).hexdigest()[:16]}"
 
 
 def compile_library(source: Path, flags: Sequence[str], target: Path) -> None:
     """Compile one C file to a shared library."""
-    options = ["-std=c17", "-shared", "-fPIC", *COMPILER_FLAGS, *flags]
-    command = [*_compiler(), *options, str(source), "-o", str(target), "-lm"]
+    options = ["-std=c17", "-shared", "-fPIC", *_USERS_FLAGS, *COMPILER_FLAGS, *flags]
+    command = [*find_compiler(), *options, str(source), "-o", str(target), "-lm"]
     result = subprocess.run(command, capture_output=True, text=True, errors="replace")
     if result.returncode:
         reason = result.stderr.strip()[-1000:] or f"exit status {result.returncode}"
         raise RunError(f"The C compiler {command[0]} failed on {source.name}: {reason}")
 
 
-def _compiler() -> list[str]:
+def find_compiler() -> list[str]:
     """The command that CFFI runs for the forms too: $CC, or the one that built Python."""
     name, *options = shlex.split(os.environ.get("CC", "").strip() or sysconfig.get_config_var("CC"))
     program = shutil.which(name)
     if program is None:
         raise RunError(
             f'The solver compiles its equations and needs a C compiler, but "{name}" was not '
-            "found. Install one (gcc on Debian), or name yours in the variable CC"
+            "found. Install one (gcc on Debian), name yours in the variable CC, or fill the "
+            "cache on a node that has one"
         )
     return [program, *options]

@@ -9,7 +9,7 @@ import time
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
-from contextvars import ContextVar
+from dataclasses import dataclass
 from functools import cache
 from typing import TYPE_CHECKING, Any, NoReturn
 
@@ -21,8 +21,15 @@ if TYPE_CHECKING:
 # How long a rank that has failed waits to learn whether all the others have too.
 _PATIENCE_S = 5.0
 
-# The ranks of the run under way, until they have met over a failure.
-_watched: ContextVar[MPI.Comm | None] = ContextVar("watched", default=None)
+
+@dataclass(eq=False)
+class _Watch:
+    ranks: MPI.Comm
+    shared: BaseException | None = None  # the last error that all ranks were found to have
+
+
+# One for each run that is open. A script may have several, and close them in any order.
+_watches: list[_Watch] = []
 
 
 @contextmanager
@@ -33,16 +40,15 @@ def watching(comm: MPI.Comm) -> Iterator[None]:
         return
     _abort_on_uncaught_errors()
     # A communicator of our own cannot be confused with a collective that others are stuck in.
-    ranks = comm.Dup()
-    token = _watched.set(ranks)
+    _watches.append(watch := _Watch(comm.Dup()))
     try:
         yield
     except BaseException as error:
-        abort_if_alone(error)
+        _meet(watch, error)
         raise
     finally:
-        _watched.reset(token)
-        ranks.Free()
+        _watches.remove(watch)
+        watch.ranks.Free()
 
 
 @contextmanager
@@ -59,9 +65,17 @@ def before_cleaning_up() -> Iterator[None]:
 
 def abort_if_alone(error: BaseException) -> None:
     """Call it before any collective clean-up on the way out of `watching`."""
-    ranks = _watched.get()
-    _watched.set(None)
-    if ranks is not None and not all_ranks_arrive(ranks):
+    if _watches:
+        _meet(_watches[-1], error)
+
+
+def _meet(watch: _Watch, error: BaseException) -> None:
+    """Ranks meet once over each error, since cleaning up after it may take some of them long."""
+    origin: BaseException | None = error
+    while origin is not None and origin is not watch.shared:
+        origin = origin.__cause__
+    ranks, watch.shared = watch.ranks, error
+    if origin is None and not all_ranks_arrive(ranks):
         if os.environ.get("COSSKWC_TRACEBACK"):
             traceback.print_exception(error)
         print(f"error: {explain(error)} (on rank {ranks.rank})", file=sys.stderr, flush=True)

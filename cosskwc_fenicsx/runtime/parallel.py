@@ -40,6 +40,11 @@ def count_before(comm: MPI.Comm, count: int) -> int:
     return sum(comm.allgather(count)[: comm.rank])
 
 
+def share_of(comm: MPI.Comm, count: int) -> range:
+    """This rank's equal run of so many things."""
+    return range(count * comm.rank // comm.size, count * (comm.rank + 1) // comm.size)
+
+
 def _describe(error: Exception | None) -> tuple[type[Exception], str] | None:
     if error is None:
         return None

@@ -1,4 +1,4 @@
-"""Turn SIGTERM and SIGINT into a request that the run honours between two steps."""
+"""Turn a signal to stop into a request that the run honours between two steps."""
 
 from __future__ import annotations
 
@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, Any, Self
 if TYPE_CHECKING:
     from mpi4py import MPI
 
+# Open MPI kills its ranks soon after SIGTERM, but only passes the user's signals on.
+_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGUSR1, signal.SIGUSR2)
 # Launchers and shells may each pass on the same Ctrl-C within this many seconds.
 _ECHO = 1.0
 
@@ -26,7 +28,7 @@ class StopRequest:
     def __enter__(self) -> Self:
         # Python lets only the main thread set handlers.
         if threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGTERM, signal.SIGINT):
+            for number in _SIGNALS:
                 earlier = signal.signal(number, self._note)
                 self._handlers[number] = signal.SIG_DFL if earlier is None else earlier
         return self

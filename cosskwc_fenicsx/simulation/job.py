@@ -121,8 +121,9 @@ class FolderJob(Job):
             raise RunError(f"stopped by {name} before any step; {directory} is as it was")
         if not self._resume:
             self._held.enter_context(claim(directory, comm, overwrite=self._overwrite))
-        recorder = Recorder(directory, comm, **(saved.facts["written"] if saved else {}))
-        write_case(case, directory, comm)
+        written = saved.facts["written"] if saved else {}
+        recorder = Recorder(directory, comm, **written, fields_format=case.output.fields_format)
+        write_case(case, directory, comm, recorder.fields.layout.format)
         self.checkpoints.open_run(saved)
         on_root(comm, self._remove_summary)
         return FolderKeeper(recorder, saver, self._stop)

@@ -6,21 +6,39 @@ from copy import deepcopy
 from typing import Any
 
 import numpy as np
+from mpi4py import MPI
 from petsc4py import PETSc
 
 from cosskwc_fenicsx.boundaries.sample import Sample
+from cosskwc_fenicsx.case import Case
 from cosskwc_fenicsx.discretization.loading import Loading
 from cosskwc_fenicsx.runtime.errors import InputError, RunError
+from cosskwc_fenicsx.runtime.node_memory import made_once_per_node
+from cosskwc_fenicsx.runtime.parallel import failing_together
 from cosskwc_fenicsx.solver.diagnosis import StepCollapse
 from cosskwc_fenicsx.solver.options import RunOptions
 from cosskwc_fenicsx.solver.time_loop import StepReport
 
 # Flags that only report. With no file or format to get wrong, they need no trial.
 _REPORTING = ("monitor", "view", "converged_reason")
+_NESTED = (
+    ". With mechanics the matrix is nested by field: choose each block's preconditioner, as in "
+    "-fieldsplit_displacement_pc_type"
+)
 
 
 class _Enough(Exception):
     """One step has been taken."""
+
+
+def load_domain(case: Case, comm: MPI.Comm) -> None:
+    """Read the case's data files: once on each node, unless a Python function goes with them."""
+    given = vars(case.microstructure)
+    is_shared = bool(case.mesh.file or given.get("file")) and not any(map(callable, given.values()))
+    if comm.allreduce(is_shared and "domain" not in vars(case), MPI.LAND):
+        vars(case)["domain"] = made_once_per_node(comm, lambda: case.domain)
+    with failing_together(comm):
+        case.domain  # noqa: B018
 
 
 def try_loads(sample: Sample) -> None:
@@ -88,7 +106,8 @@ def _blaming(options: Mapping[str, Any]) -> Iterator[None]:
         if not isinstance(error.__cause__, PETSc.Error):
             raise
         names = " ".join(f"-{name}" for name in options)
-        raise InputError(f"a trial step with {names} failed. {error}") from error
+        hint = _NESTED if "of type nest" in str(error) else ""
+        raise InputError(f"a trial step with {names} failed. {error}{hint}") from error
 
 
 def _stages_ahead(sample: Sample) -> range:

@@ -17,10 +17,17 @@ from cosskwc_fenicsx.simulation.columns import Row
 
 
 class Recorder:
-    def __init__(self, directory: Path, comm: MPI.Comm, rows: int = 0, frames: int = 0) -> None:
+    def __init__(
+        self,
+        directory: Path,
+        comm: MPI.Comm,
+        rows: int = 0,
+        frames: int = 0,
+        fields_format: str = "auto",
+    ) -> None:
         self._directory, self._comm = directory, comm
         self.history = HistoryWriter(directory, comm, keep_rows=rows)
-        self.fields = FieldWriter(directory, comm, keep_frames=frames)
+        self.fields = FieldWriter(directory, comm, frames, fields_format)
 
     @property
     def written(self) -> dict[str, int]:

@@ -35,7 +35,7 @@ def run(
     Call it on every rank of `comm` (all ranks by default). `resume` goes on from the folder's
     newest checkpoint. `petsc_options` are command-line words. `on_step` is given the `Simulation`
     after each step, and stops the run by returning True on any rank. Raises InputError for a case
-    that cannot be used, and RunError for a run that fails or that SIGTERM or SIGINT stops.
+    that cannot be used, and RunError for a run that fails or that a signal stops.
     """
     if output is None:
         raise InputError("run needs an output folder; a Simulation can do without one")

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 from cosskwc_fenicsx.runtime.backend import one_thread_per_rank
 
@@ -19,13 +19,14 @@ from mpi4py import MPI
 from cosskwc_fenicsx.calibration.checks import check_case
 from cosskwc_fenicsx.case import Case, load_case
 from cosskwc_fenicsx.runtime.errors import InputError, RunError
+from cosskwc_fenicsx.runtime.launcher import refuse_foreign_launcher
 from cosskwc_fenicsx.runtime.lone_failure import abort_if_alone, watching
 from cosskwc_fenicsx.runtime.parallel import failing_together, on_root
 from cosskwc_fenicsx.runtime.progress import Progress
 from cosskwc_fenicsx.simulation.columns import Row
 from cosskwc_fenicsx.simulation.fields import Fields
 from cosskwc_fenicsx.simulation.job import FolderJob, Job
-from cosskwc_fenicsx.simulation.preflight import try_loads, try_options
+from cosskwc_fenicsx.simulation.preflight import load_domain, try_loads, try_options
 from cosskwc_fenicsx.simulation.stage_loop import StageLoop, free_what_lay_on
 from cosskwc_fenicsx.solver.options import RunOptions, parse_options
 
@@ -65,6 +66,7 @@ class Simulation:
         quiet: bool = False,
     ) -> None:
         self._comm = comm = comm or MPI.COMM_WORLD
+        refuse_foreign_launcher(MPI.COMM_WORLD.size)
         if output is None and resume:
             raise InputError("resume needs the output folder of the run to go on with")
         self._rows: Generator[Row] | None = None
@@ -82,15 +84,16 @@ class Simulation:
             with failing_together(comm):
                 self.case = case if isinstance(case, Case) else load_case(Path(case))
                 options = dict(self.case.solver.petsc) | parse_options(petsc_options)
-                self.case.domain  # noqa: B018  (reads data files, which may fail on some ranks only)
-            self._options = RunOptions(options)
+                self._options = RunOptions(options)
+            held.enter_context(self._options.profiling(comm))
+            load_domain(self.case, comm)
             self._has_work = self._job.has_work(self.case)
             self._history = {
                 name: values.tolist() if name == "stage" else array("d", values)
                 for name, values in self._job.earlier_history().items()
             }
             if self._has_work:
-                self._check(options)
+                self._check()
             self._show_fields()
             # A communicator of our own cannot be confused with a collective in the user's loop.
             self._voters = comm.Dup()
@@ -152,14 +155,14 @@ class Simulation:
     def _has_failed(self) -> bool:
         return self._failure is not None
 
-    def _check(self, options: dict[str, Any]) -> None:
+    def _check(self) -> None:
         machines = len(set(self._comm.allgather(MPI.Get_processor_name())))
-        report = on_root(self._comm, lambda: check_case(self.case, machines))
+        report = on_root(self._comm, lambda: check_case(self.case, machines, self._comm.size))
         for line in report.lines:
             self._progress.note(line)
-        for warning in report.warnings:
+        for warning in (*report.warnings, *self._options.warnings):
             self._progress.warn(warning)
-        try_options(lambda: self._job.first_sample(self.case), options)
+        try_options(lambda: self._job.first_sample(self.case), self._options.given)
         with self._options.in_force():
             try_loads(self._loop.sample)
             self._loop.columns.check()

@@ -6,7 +6,6 @@ A jump looks like an error of the size of the change itself, however short the s
 from collections.abc import Sequence
 
 import numpy as np
-from dolfinx import la
 
 from cosskwc_fenicsx.discretization.lattice import PlainLattice
 from cosskwc_fenicsx.discretization.packing import batches
@@ -48,10 +47,4 @@ def near_singular_points(spaces: Spaces, lattice: PlainLattice) -> np.ndarray:
 
 def _nodes_near(spaces: Spaces, cells: np.ndarray) -> np.ndarray:
     """The nodes of these cells and of those that touch them, on any rank."""
-    marks = la.vector(spaces.node_map)
-    for _ in range(2):
-        marks.array[spaces.cell_nodes[cells]] = 1
-        marks.scatter_reverse(la.InsertMode.add)
-        marks.scatter_forward()
-        cells = marks.array[spaces.cell_nodes].any(axis=1)
-    return marks.array > 0
+    return spaces.marked(spaces.cell_nodes[spaces.with_neighbours(cells)])

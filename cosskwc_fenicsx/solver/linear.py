@@ -34,7 +34,12 @@ _OUTER = {
 # Preconditioned on the left, these measure the error and not the residual, in which the stiff
 # grains would hide the soft boundaries.
 _INNER = {"ksp_type": "gmres", "ksp_rtol": 0.02, "ksp_max_it": 300}
-_MULTIGRID = _INNER | {"pc_type": "gamg", "mg_levels_ksp_max_it": 1}
+# Left to itself, GAMG would keep its first interpolation however the boundaries move.
+_NEW_INTERPOLATION = {"pc_gamg_reuse_interpolation": False}
+_MULTIGRID = _INNER | _NEW_INTERPOLATION | {"pc_type": "gamg", "mg_levels_ksp_max_it": 1}
+# About a preconditioner of the user's, of unknown quality.
+_KRYLOV = _NEW_INTERPOLATION | {"ksp_type": "gmres", "ksp_rtol": 1e-4, "ksp_gmres_restart": 100}
+_EXACT = ("lu", "cholesky", "redundant")
 _REDUNDANT = {"ksp_type": "preonly", "pc_type": "redundant"}
 _SPLIT_ORDER = ("microstructure", "displacement", "mean_strain")
 
@@ -43,6 +48,7 @@ class Method(Enum):
     SPLIT = auto()
     SPLIT_WITH_MULTIGRID = auto()
     DIRECT = auto()
+    USERS = auto()
 
 
 class LinearSolver:
@@ -115,6 +121,8 @@ class LinearSolver:
         method, names = self._methods[0], self._system.names
         if method is Method.DIRECT:
             return _DIRECT
+        if method is Method.USERS:
+            return _KRYLOV
         microstructure = _MULTIGRID
         if method is Method.SPLIT:
             microstructure = _INNER | _incomplete_factors(self._problem.spaces)
@@ -165,8 +173,9 @@ def _methods(problem: Problem) -> list[Method]:
     """The method to start with, then those to fall back on."""
     choice, spaces = problem.case.solver.linear, problem.spaces
     nodes = spaces.node_map.size_global
-    if "pc_type" in PETSc.Options():
-        return [Method.SPLIT if PETSc.Options()["pc_type"] == "fieldsplit" else Method.DIRECT]
+    if kind := PETSc.Options().getString("pc_type", ""):
+        exact = Method.DIRECT if kind in _EXACT else Method.USERS
+        return [Method.SPLIT if kind == "fieldsplit" else exact]
     if choice == "direct" or (choice == "auto" and nodes < _DIRECT_BELOW[spaces.dimension]):
         return [Method.DIRECT]
     if choice == "auto" and nodes <= _FACTORISABLE[spaces.dimension]:

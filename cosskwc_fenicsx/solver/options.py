@@ -1,15 +1,28 @@
 """PETSc's options database: the user's choices, and our defaults beneath them."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+from mpi4py import MPI
 from petsc4py import PETSc
 
 from cosskwc_fenicsx.runtime.errors import InputError, RunError
+from cosskwc_fenicsx.runtime.parallel import on_root
 
 # Unsupported, wrong argument, out of range, unknown type, and no such factorisation.
 _BAD_OPTION_CODES = (56, 62, 63, 86, 92)
+_TIMES = re.compile("ts_((max|final|init)_time|time_span|eval_times|run_steps)")
+# TS reads these, and so does not call them unused, but only its own controllers heed them.
+_NOT_OURS = re.compile(
+    "ts_(adapt_(?!type|dt_m).*|max_(snes_failures|reject|step_rejections)|error_if_step_fails"
+    "|exact_final_time)"
+)
+_AT_START = re.compile(
+    "(log|malloc|memory|options|on_error|objects)_.*|info|fp_trap|start_in_debugger|history"
+)
+_PLAIN_VIEWER = re.compile("(:[^:]*)?")
 
 
 def parse_options(words: Sequence[str]) -> dict[str, str | None]:
@@ -52,8 +65,26 @@ class RunOptions:
     """
 
     def __init__(self, given: Mapping[str, Any]) -> None:
-        self._unused = list(given)
-        self._set: dict[str, Any] = dict(given)
+        names = [*given, *PETSc.Options().getAll()]
+        for name in filter(_TIMES.fullmatch, names):
+            raise InputError(
+                f"-{name}: the case sets the times; change a stage's duration, or end it early "
+                "with its key until"
+            )
+        self.given = dict(given)
+        # Without a format, -log_view is served here.
+        is_served = "log_view" in given and _PLAIN_VIEWER.fullmatch(_text(given["log_view"]))
+        self._profile = _text(self.given.pop("log_view")) if is_served else None
+        late = list(filter(_AT_START.fullmatch, self.given))
+        idle = list(filter(_NOT_OURS.fullmatch, dict.fromkeys(names)))
+        self.warnings = [
+            *(f"PETSc reads -{name} only as it starts; give it in PETSC_OPTIONS" for name in late),
+            *(f"-{name} has no effect: the steps are not PETSc's own" for name in idle),
+        ]
+        for name in late + idle:
+            self.given.pop(name, None)
+        self._unused = list(self.given)
+        self._set = dict(self.given)
         self._removed: set[str] = set()
 
     @contextmanager
@@ -73,9 +104,36 @@ class RunOptions:
             earlier = {name: value or None for name, value in outside.items() - inside.items()}
             _change(database, earlier, inside.keys() - outside.keys())
 
+    @contextmanager
+    def profiling(self, comm: MPI.Comm) -> Iterator[None]:
+        """Report on the block, if -log_view was given and the run does not fail."""
+        if self._profile is None:
+            yield
+            return
+        path = self._profile.removeprefix(":")
+        if path:
+            on_root(comm, lambda: _check_writable(path))
+        if not PETSc.Log.isActive():
+            PETSc.Log.begin()
+        yield
+        viewer = PETSc.Viewer().createASCII(path or "stdout", comm=comm)
+        PETSc.Log.view(viewer)
+        viewer.destroy()
+
     def unused(self) -> list[str]:
         """Those of the given options that nothing has read."""
         return self._unused
+
+
+def _text(value: Any) -> str:
+    return "" if value in (None, True) else str(value)
+
+
+def _check_writable(path: str) -> None:
+    try:
+        open(path, "a").close()
+    except OSError as error:
+        raise InputError(f"-log_view: cannot write {path}: {error.strerror}") from None
 
 
 def _change(database: PETSc.Options, values: Mapping[str, Any], removed: set[str]) -> None:

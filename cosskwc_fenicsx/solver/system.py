@@ -1,5 +1,7 @@
 """The algebraic system of a step: one PETSc vector, and a matrix nested by unknown."""
 
+import itertools
+
 import numpy as np
 from dolfinx import fem, la
 from dolfinx.fem import petsc
@@ -25,9 +27,8 @@ class System:
         self.forces: dict[str, np.ndarray] = {}
         self._residuals = {name: problem.compiled(equations.residual[name]) for name in self.names}
         self._jacobians = {
-            (row, column): problem.compiled(equations.jacobian[row, column])
-            for row in self.names
-            for column in self.names
+            key: problem.compiled(equations.jacobian[key], transposed=_is_transposed(*key))
+            for key in itertools.product(self.names, self.names)
         }
         self._scratch = {
             name: fem.Function(f.function_space).x for name, f in self.functions.items()
@@ -36,7 +37,13 @@ class System:
         self._conditions = [self._homogeneous_condition(name) for name in self.names]
 
         self.blocks = {key: petsc.create_matrix(form) for key, form in self._jacobians.items()}
-        rows = [[self.blocks[row, column] for column in self.names] for row in self.names]
+        self._views = {
+            key: PETSc.Mat().createTranspose(block)
+            for key, block in self.blocks.items()
+            if _is_transposed(*key)
+        }
+        shown = self.blocks | self._views
+        rows = [[shown[row, column] for column in self.names] for row in self.names]
         comm = problem.spaces.comm
         self.matrix = rows[0][0] if len(rows) == 1 else PETSc.Mat().createNest(rows, comm=comm)
         sizes = [self.blocks[name, name].getLocalSize()[0] for name in self.names]
@@ -78,11 +85,18 @@ class System:
         self.matrix.assemble()
 
     def destroy(self) -> None:
-        for item in (self.solution, self.residual, self.matrix, *self.blocks.values()):
+        for item in (self.solution, self.residual, self.matrix):
             item.destroy()
+        for block in (*self._views.values(), *self.blocks.values()):
+            block.destroy()
 
     def _homogeneous_condition(self, name: str) -> fem.DirichletBC:
         # Paired indices address single components, which a uniform unknown has no subspace for.
         space = self.functions[name].function_space
         entries = np.flatnonzero(self.fixed[name]).astype(np.int32)
         return fem.dirichletbc(fem.Function(space), [entries, entries], space)
+
+
+def _is_transposed(row: str, column: str) -> bool:
+    """The mean strain's few rows span the whole mesh. As columns, all ranks share them."""
+    return row == "mean_strain" != column

@@ -8,7 +8,7 @@ import pytest
 from mpi4py import MPI
 
 from cosskwc_fenicsx.adaptivity.hierarchy import Hierarchy, Simplices
-from cosskwc_fenicsx.adaptivity.meshing import Share
+from cosskwc_fenicsx.adaptivity.meshing import cells_with, geometry_of, side_by_side
 from cosskwc_fenicsx.discretization.meshes import corners_of
 
 pytestmark = pytest.mark.mpi
@@ -40,8 +40,8 @@ def some_vertices(hierarchy, count=6):
 
 
 def refined(hierarchy, vertices, comm):
-    share = Share.even(comm, hierarchy)
-    return share.geometry(share.cells_with(vertices[comm.rank :: comm.size]))
+    cells = cells_with(comm, hierarchy, vertices[comm.rank :: comm.size])
+    return geometry_of(comm, hierarchy, cells)
 
 
 @pytest.mark.parametrize("counts, periodic", BOXES)
@@ -91,7 +91,7 @@ def test_closure_equals_cutting_until_no_node_hangs(counts, periodic):
         if not hanging.any():
             break
         cells = Simplices.joined([cells[~hanging], hierarchy.children(cells[hanging])])
-    closed = Share.even(MPI.COMM_SELF, hierarchy).cells_with(wanted)
+    closed = cells_with(MPI.COMM_SELF, hierarchy, wanted)
     assert np.array_equal(closed.keys, np.sort(cells.keys))
 
 
@@ -104,3 +104,17 @@ def test_margin_is_a_ball_that_wraps(counts, periodic):
     offset -= hierarchy.periodic * hierarchy.size * np.round(offset / hierarchy.size)
     near = np.linalg.norm(offset, axis=-1).min(axis=1) <= reach
     assert np.array_equal(hierarchy.widened(seeds, hierarchy.levels, reach), every[near])
+
+
+def test_ranks_share_the_cells_of_one_crowded_cube():
+    hierarchy, comm = box([4, 4], [True, True], levels=7), MPI.COMM_WORLD
+    discs = [hierarchy.widened(hierarchy.numbers(np.array([[x, 190]])), 7, 0.2) for x in (185, 195)]
+    old = refined(hierarchy, discs[0], comm)
+    found = cells_with(comm, hierarchy, discs[1][: len(discs[1]) * (comm.rank == 0)])
+    mesh, new = side_by_side(hierarchy, old, found)
+    for count in (len(found), len(mesh.cells), len(new)):
+        assert count < 1.25 * comm.allreduce(count) / comm.size
+    assert comm.allreduce(len(new)) > 2000
+    for cells in (mesh.cells, new):
+        assert cells.keys[0] == mesh.first_key
+        assert hierarchy.spans(cells).sum() == mesh.end_key - mesh.first_key

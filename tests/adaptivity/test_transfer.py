@@ -5,7 +5,7 @@ import pytest
 from mpi4py import MPI
 
 from cosskwc_fenicsx.adaptivity.hierarchy import Hierarchy
-from cosskwc_fenicsx.adaptivity.meshing import Share, SortedMesh
+from cosskwc_fenicsx.adaptivity.meshing import cells_with, geometry_of
 from cosskwc_fenicsx.adaptivity.transfer import moved
 from cosskwc_fenicsx.boundaries.models import make_sample
 from cosskwc_fenicsx.microstructure import symmetry
@@ -23,8 +23,8 @@ def spots(hierarchy, seed, comm):
 
 def spotted(case, comm=MPI.COMM_WORLD):
     hierarchy = Hierarchy.of(case)
-    share = Share.even(comm, hierarchy)
-    sample = make_sample(case, share.geometry(share.cells_with(spots(hierarchy, 0, comm))))
+    cells = cells_with(comm, hierarchy, spots(hierarchy, 0, comm))
+    sample = make_sample(case, geometry_of(comm, hierarchy, cells))
     sample.solid.variables.displacement_gradient.value[...] = GRADIENT
     return sample
 
@@ -32,8 +32,7 @@ def spotted(case, comm=MPI.COMM_WORLD):
 def elsewhere(problem):
     """The problem on a mesh that is finer in some places and coarser in others."""
     hierarchy, spaces = Hierarchy.of(problem.case), problem.spaces
-    mesh = SortedMesh(hierarchy, spaces.geometry)
-    return moved(problem, mesh, spots(hierarchy, 1, spaces.comm))
+    return moved(problem, hierarchy, spots(hierarchy, 1, spaces.comm))
 
 
 def at_points(problem):

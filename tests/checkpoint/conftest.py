@@ -8,7 +8,7 @@ import pytest
 from mpi4py import MPI
 
 from cosskwc_fenicsx import Case, RunError, load_case, run
-from cosskwc_fenicsx.output.fields import read_frame
+from cosskwc_fenicsx.output.fields import FrameReader
 from cosskwc_fenicsx.output.frame_index import read_index
 from cosskwc_fenicsx.runtime.progress import Progress
 
@@ -72,7 +72,7 @@ def assert_same_results():
         return {name: values[order] for name, values in data.items()}
 
     def all_frames(results):
-        frames = [read_frame(results.directory, entry) for entry in read_index(results.directory)]
+        frames = list(map(FrameReader(results.directory), read_index(results.directory)))
         tables = [
             by_place(frame.points, frame.point_data)
             | by_place(frame.points[frame.cells].mean(axis=1), frame.cell_data)

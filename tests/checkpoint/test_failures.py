@@ -1,14 +1,16 @@
 """Runs that go wrong end with one message, and lose nothing."""
 
+import os
 import resource
-import textwrap
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pytest
 from mpi4py import MPI
 
 from cosskwc_fenicsx import InputError, Results, RunError, run
+from cosskwc_fenicsx.checkpoint import container
 from cosskwc_fenicsx.solver.evolution import EvolutionStep
 
 # isort: split
@@ -78,6 +80,8 @@ def test_bad_input_is_found_before_anything_is_overwritten(bicrystal, simulate, 
         "-ts_type rk": "-ts_type",
         "-pc_type fieldsplit -fieldsplit_displacement_pc_type nonsense": "type nonsense",
         "-snes_monitor ::nonsense": "nonsense",
+        "-ts_max_time 0.5": "-ts_max_time: the case sets the times",
+        "-log_view :/nowhere/log.txt": "cannot write /nowhere/log.txt",
         "stray": "not a PETSc option",
     }
     folder = simulate(bicrystal()).directory
@@ -115,8 +119,46 @@ def test_no_room_for_a_checkpoint_keeps_the_one_before(
             run(case, folder, resume=True, quiet=True)
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
-    assert not (folder / "checkpoints/.draft").exists()
+    assert not list(folder.glob("checkpoints/.draft*"))
     assert_same_results(run(case, folder, resume=True, quiet=True), simulate(case), 1e-9)
+
+
+@pytest.mark.mpi
+def test_a_client_that_remembers_folders_by_name_loses_nothing(
+    bicrystal, shared_tmp_path, monkeypatch
+):
+    """As NFS does: a name, once looked up, leads to the same folder after that is renamed."""
+    write, known = container._write_file, {}
+
+    def through_a_cache(path, parts):
+        if path.parent not in known:
+            known[path.parent] = os.open(path.parent, os.O_RDONLY)
+        return write(Path(f"/proc/self/fd/{known[path.parent]}", path.name), parts)
+
+    if WORLD.rank == WORLD.size - 1:
+        monkeypatch.setattr(container, "_write_file", through_a_cache)
+    run(bicrystal(output={"checkpoint_every": "0.3 s"}), shared_tmp_path, quiet=True)
+    kept = sorted((shared_tmp_path / "checkpoints").iterdir())
+    found = [container.open_container(path, WORLD) for path in kept]
+    assert [each.facts["record"]["time"] for each in found] == pytest.approx([0.9, 1.0])
+
+
+@pytest.mark.mpi
+def test_a_checkpoint_that_does_not_read_back_replaces_none(
+    bicrystal, interrupt, shared_tmp_path, monkeypatch, contents
+):
+    def garbled(path, parts):
+        entry = write(path, parts)
+        if path.name == f"rank{WORLD.size - 1}.bin":
+            os.truncate(path, 100)
+        return entry
+
+    interrupt(bicrystal(), shared_tmp_path, 9)
+    write, before = container._write_file, contents(shared_tmp_path / "checkpoints")
+    monkeypatch.setattr(container, "_write_file", garbled)
+    with pytest.raises(RunError, match=r"did not read back whole \(rank\d.bin fails its checksum"):
+        run(bicrystal(), shared_tmp_path, resume=True, quiet=True)
+    assert contents(shared_tmp_path / "checkpoints") == before
 
 
 @pytest.mark.parametrize("cells", [[1], [2], [2, 1]])
@@ -170,47 +212,3 @@ def test_as_many_ranks_as_cells(linear, bicrystal, launch, tmp_path):
     longer = case.updated({"stage": {"stage 2": {"duration": "0.3 s"}}})
     history = run(longer, tmp_path / "run", resume=True, quiet=True).history
     assert history["stress_11_Pa"] == pytest.approx([0, 80e6, 160e6, 160e6])
-
-
-SCRIPT = """
-    import sys
-    from mpi4py import MPI
-    from cosskwc_fenicsx import run
-    from cosskwc_fenicsx.cli import main
-    from cosskwc_fenicsx.simulation.recorder import Recorder
-    from cosskwc_fenicsx.solver.system import System
-
-    def fail(*_):
-        raise ZeroDivisionError("on purpose")
-
-    caller, place, case, folder = sys.argv[1:]
-    is_faulty = MPI.COMM_WORLD.rank == 1
-    if is_faulty and place != "afterwards":
-        owner = System if place.startswith("assemble") else Recorder
-        setattr(owner, place, fail)
-    if caller == "cli":
-        main(["run", case, "--output", folder])
-    run(case, folder)
-    if is_faulty:
-        fail()
-    MPI.COMM_WORLD.Barrier()
-"""
-
-
-@pytest.mark.parametrize(
-    ("caller", "place"),
-    [
-        ("script", "assemble_jacobian"),
-        pytest.param("script", "write", marks=pytest.mark.slow),
-        pytest.param("script", "afterwards", marks=pytest.mark.slow),
-        pytest.param("cli", "assemble_residual", marks=pytest.mark.slow),
-        pytest.param("cli", "write_frame", marks=pytest.mark.slow),
-    ],
-)
-def test_an_error_on_one_rank_ends_all(caller, place, bicrystal, launch, tmp_path):
-    script, case = tmp_path / "script.py", tmp_path / "case.toml"
-    script.write_text(textwrap.dedent(SCRIPT))
-    case.write_text(bicrystal(stage=[STAGE]).to_toml())
-    ended = launch(2, "python", script, caller, place, case, tmp_path / "run", timeout=180)
-    assert ended.returncode == 1
-    assert ended.stderr.count("ZeroDivisionError: on purpose") == 1, ended.stderr

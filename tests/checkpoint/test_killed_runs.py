@@ -39,7 +39,7 @@ def test_a_run_killed_in_a_step_and_in_a_checkpoint_ends_as_if_it_had_not_been(
     kill(1, "step", np.random.default_rng(0).integers(steps // 4, steps // 3))
     # Rank 0 writes three files to a checkpoint: this is before the second one's manifest.
     kill(2, "piece", 6)
-    assert (tmp_path / "checkpoints/.draft/rank1.bin").exists()
+    assert list(tmp_path.glob("checkpoints/.draft*/rank1.bin"))
     assert_same_results(run(polycrystal, tmp_path, resume=True, quiet=True), uninterrupted)
     assert len(list((tmp_path / "checkpoints").iterdir())) == 2
 
@@ -63,6 +63,7 @@ def test_any_moment_and_any_ranks(
     ("ranks", "number"),
     [
         (2, signal.SIGTERM),
+        (2, signal.SIGUSR1),
         pytest.param(2, signal.SIGINT, marks=pytest.mark.slow),
         pytest.param(1, signal.SIGTERM, marks=pytest.mark.slow),
         pytest.param(1, signal.SIGINT, marks=pytest.mark.slow),

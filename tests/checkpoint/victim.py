@@ -15,7 +15,7 @@ MOMENTS = {
     "step": (history.HistoryWriter, "_write"),
     "frame": (fields, "write_index"),
     "piece": (container, "_write_file"),
-    "publishing": (checkpoints.CheckpointFolder, "_publish_draft"),
+    "publishing": (checkpoints.CheckpointFolder, "_publish"),
     "pruning": (checkpoints.CheckpointFolder, "_remove"),
 }
 

@@ -3,9 +3,9 @@ import pytest
 from mpi4py import MPI
 
 from cosskwc_fenicsx import Case
-from cosskwc_fenicsx.discretization.exchange import fetch_rows
 from cosskwc_fenicsx.discretization.meshes import build_geometry
 from cosskwc_fenicsx.discretization.spaces import Spaces
+from cosskwc_fenicsx.runtime.exchange import fetch_rows
 
 pytestmark = pytest.mark.mpi
 COMM = MPI.COMM_WORLD

@@ -1,4 +1,5 @@
 import os
+import resource
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import pyvista
 from mpi4py import MPI
 
 from cosskwc_fenicsx import InputError, Results, RunError
+from cosskwc_fenicsx.output import fields
 from cosskwc_fenicsx.output.fields import FieldWriter
 
 WORLD = MPI.COMM_WORLD
@@ -43,20 +45,27 @@ def share(frame, rank=WORLD.rank, size=WORLD.size):
 
 
 def series(directory):
-    reader = pyvista.get_reader(directory / "fields.pvd")
+    (index,) = directory.glob("fields.*")
+    reader = pyvista.get_reader(index)
     for time in reader.time_values:
         reader.set_active_time_value(time)
-        (grid,) = reader.read()
-        yield grid
+        found = reader.read()
+        is_whole = isinstance(found, pyvista.UnstructuredGrid)
+        yield found if is_whole else pyvista.merge(list(found), merge_points=False)
+
+
+@pytest.fixture(params=["vtu", "vtkhdf"])
+def layout(request):
+    return {"fields_format": request.param}
 
 
 @pytest.mark.mpi
 @pytest.mark.parametrize("degree", [1, 2])
 @pytest.mark.parametrize("cell_type", MESHES)
-def test_vtk_interpolates_what_was_written(shared_tmp_path, box, cell_type, degree):
+def test_vtk_interpolates_what_was_written(shared_tmp_path, box, cell_type, degree, layout):
     counts = MESHES[cell_type]
     frame = filled(box(cell_type, counts, [3, 2, 1][: len(counts)], degree))
-    FieldWriter(shared_tmp_path, WORLD).write(share(frame))
+    FieldWriter(shared_tmp_path, WORLD, **layout).write(share(frame))
     (from_vtk,), ours = series(shared_tmp_path), Results(shared_tmp_path).frame(0)
     assert ours.n_points == len(frame.points)
     for grid in (from_vtk, ours):
@@ -98,9 +107,9 @@ def test_profiles_cross_distorted_cells(box, store):
 
 
 @pytest.mark.mpi
-def test_ranks_without_cells_and_meshes_that_change(shared_tmp_path, box):
+def test_ranks_without_cells_and_meshes_that_change(shared_tmp_path, box, layout):
     small, large = (filled(box("quadrilateral", (n, n), [1, 1])) for n in (1, 220))
-    writer = FieldWriter(shared_tmp_path, WORLD)
+    writer = FieldWriter(shared_tmp_path, WORLD, **layout)
     writer.write(share(small, rank=WORLD.size - 1 - WORLD.rank))
     writer.write(share(replace(large, time=1.0)))
     if WORLD.rank == 0:
@@ -185,6 +194,54 @@ def test_results_of_format_1_still_open():
     assert results.grains(0).diameters == pytest.approx([2e-6, 2e-6], rel=0.01)
     assert results.history["time_s"][-1] == results.times[-1]
     assert results.frame(0)["stress_Pa"].shape == (40, 9)
+
+
+@pytest.mark.mpi
+def test_a_frame_that_outgrows_the_disk_spares_the_one_file_before(shared_tmp_path, box):
+    small, large = (share(filled(box("quadrilateral", (n, n), [1, 1]))) for n in (2, 200))
+    writer = FieldWriter(shared_tmp_path, WORLD, fields_format="vtkhdf")
+    writer.write(small)
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    try:
+        resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, limits[1]))
+        with pytest.raises(RunError, match="cannot write .*frame_000001.hdf: .*too large"):
+            writer.write(large)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert [path.name for path in (shared_tmp_path / "fields").iterdir()] == ["frame_000000.hdf"]
+    WORLD.Barrier()
+    writer.write(replace(large, time=1.0))
+    assert [grid.n_cells for grid in series(shared_tmp_path)] == [4, 200**2]
+
+
+def test_many_ranks_get_one_file_a_frame_unless_the_folder_has_pieces(tmp_path, box, monkeypatch):
+    frame = filled(box("interval", (50,), [1]))
+    FieldWriter(tmp_path, MPI.COMM_SELF).write(frame)
+    monkeypatch.setattr(fields, "_MOST_PIECES", 0)
+    FieldWriter(tmp_path, MPI.COMM_SELF, keep_frames=1).write(frame)
+    assert len(list(tmp_path.glob("fields/*.pvtu"))) == 2
+    FieldWriter(tmp_path, MPI.COMM_SELF).write(frame)
+    files = sorted(path.name for path in tmp_path.rglob("*.*"))
+    assert files == ["fields.hdf.series", "frame_000000.hdf"]
+    os.truncate(tmp_path / "fields/frame_000000.hdf", 3000)
+    with pytest.raises(InputError, match="frame_000000.hdf is missing or damaged"):
+        Results(tmp_path).frame(0)
+
+
+def test_one_file_frames_work_after_a_script_has_imported_dolfinx(launch, tmp_path):
+    script = """
+from mpi4py import MPI
+import dolfinx, numpy as np
+from cosskwc_fenicsx import Results
+from cosskwc_fenicsx.output.fields import FieldWriter
+from cosskwc_fenicsx.output.frame import Frame
+points, eta = np.eye(3)[:2], {"eta": np.array([0.25, 1.0])}
+frame = Frame(0, "a", points, np.array([[0, 1]]), "interval", 1, eta, {})
+FieldWriter(".", MPI.COMM_SELF, fields_format="vtkhdf").write(frame)
+print(Results(".").profile(0, "eta")[1])
+"""
+    ended = launch(1, "python", "-c", script, cwd=tmp_path)
+    assert ended.stdout == "[1.   0.25]\n", ended.stderr
 
 
 def test_profiles_take_the_names_that_plots_take(shrinking_grain):

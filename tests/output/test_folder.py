@@ -2,6 +2,7 @@ import errno
 import fcntl
 import json
 import os
+import platform
 import subprocess
 import sys
 import tomllib
@@ -10,6 +11,7 @@ import pytest
 from mpi4py import MPI
 
 from cosskwc_fenicsx import Case, InputError, RunError, load_case
+from cosskwc_fenicsx.output import lock
 from cosskwc_fenicsx.output.folder import claim
 from cosskwc_fenicsx.output.gallery import new_picture
 from cosskwc_fenicsx.output.history import HistoryWriter
@@ -17,10 +19,11 @@ from cosskwc_fenicsx.output.provenance import write_case
 
 SELF, WORLD = MPI.COMM_SELF, MPI.COMM_WORLD
 HOLD = """
-import sys
+import platform, sys
 from pathlib import Path
-from cosskwc_fenicsx.output.lock import locked
-with locked(Path(sys.argv[1])):
+from cosskwc_fenicsx.output import lock
+lock._BEAT_S, platform.node = 0.05, lambda: sys.argv[2]
+with lock.locked(Path(sys.argv[1])):
     print("locked", flush=True)
     input()
 """
@@ -94,23 +97,49 @@ def test_the_resolved_case_loads_back_and_becomes_the_users_once_edited(tmp_path
     assert path.read_text() == edited
 
 
-@pytest.mark.parametrize("has_locks", [True, False])
-def test_a_live_run_holds_the_folder_and_a_killed_one_does_not(tmp_path, monkeypatch, has_locks):
-    def unsupported(*_):
-        raise OSError(errno.ENOSYS, "Function not implemented")
+def flock_that_gives(code):
+    """None for a lock that only this node sees."""
 
-    if not has_locks:
-        monkeypatch.setattr(fcntl, "flock", unsupported)
+    def flock(*_):
+        if code is not None:
+            raise OSError(code, os.strerror(code))
+
+    return flock
+
+
+@pytest.mark.parametrize(
+    ("host", "flock"),
+    [
+        (platform.node(), fcntl.flock),
+        (platform.node(), flock_that_gives(524)),
+        ("node017", flock_that_gives(errno.ENOSYS)),
+        ("node017", flock_that_gives(None)),
+    ],
+)
+def test_a_live_run_holds_the_folder_and_a_killed_one_does_not(tmp_path, monkeypatch, host, flock):
+    monkeypatch.setattr(fcntl, "flock", flock)
+    monkeypatch.setattr(lock, "_BEAT_S", 0.1)
     (tmp_path / "history.csv").write_text("time_s\n")
-    command = [sys.executable, "-c", HOLD, tmp_path]
+    command = [sys.executable, "-c", HOLD, tmp_path, host]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as other:
         assert other.stdout.readline() == b"locked\n"
         for options in ({"overwrite": True}, {"resume": True}):
             with pytest.raises(InputError, match=f"in use by another run .process {other.pid} "):
                 enter(tmp_path, **options)
         other.kill()
+    monkeypatch.setattr(lock, "_SILENCE_S", 0.5)
     enter(tmp_path, resume=True)
     assert list(contents(tmp_path)) == ["history.csv"]
+
+
+def test_another_hosts_run_with_no_heartbeat_is_trusted_only_to_a_real_lock(tmp_path, monkeypatch):
+    (tmp_path / ".cosskwc.lock").write_text("4242 node017")
+    with monkeypatch.context() as patch:
+        patch.setattr(fcntl, "flock", flock_that_gives(errno.ENOSYS))
+        with pytest.raises(InputError, match="4242 on node017.*delete .*cosskwc.lock"):
+            enter(tmp_path)
+    enter(tmp_path)
+    assert not contents(tmp_path)
 
 
 @pytest.mark.mpi

@@ -1,6 +1,7 @@
 """The cache under real processes that are killed or run side by side."""
 
 import os
+import runpy
 import shutil
 import signal
 import subprocess
@@ -125,13 +126,41 @@ def test_changed_source_is_recompiled(folder):
     assert answer(folder, "int answer(void) { return 7; }") == 7
 
 
-def test_each_processor_and_compiler_has_its_own_folder(folder, monkeypatch):
+def test_each_processor_has_its_own_folder(folder, monkeypatch):
     folders = {cache_directory()}
     monkeypatch.setattr(compiler, "_PROCESSOR", "flags : sse2")
-    folders.add(cache_directory())
-    script(folder / "held-cc", "echo upgraded")
-    folders.add(cache_directory())
-    assert len(folders) == 3
+    assert len(folders | {cache_directory()}) == 2
+
+
+def test_a_named_kind_of_processor_serves_all_of_that_kind(monkeypatch):
+    monkeypatch.setenv("CFLAGS", "-march=x86-64-v2")
+    named = runpy.run_path(compiler.__file__)
+    assert not named["_PROCESSOR"] and "-march=native" not in named["COMPILER_FLAGS"]
+    assert named["target_key"]() != compiler.target_key()
+
+
+def test_a_warm_cache_needs_no_compiler(folder, monkeypatch):
+    found = integral_of_x(MPI.COMM_SELF), answer(folder)
+    monkeypatch.setenv("CC", str(folder / "absent"))
+    assert (integral_of_x(MPI.COMM_SELF), answer(folder)) == found
+
+
+def test_a_cold_cache_is_filled_once_for_each_node(launch, tmp_path):
+    """Rank 0 stands for one node, and the rest for another."""
+    script = """
+import os, sys, cosskwc_fenicsx.runtime.backend, dolfinx, ufl
+from mpi4py.MPI import COMM_WORLD as comm
+from cosskwc_fenicsx.runtime.compile_cache import compiled, compiled_library, listeners
+os.environ["XDG_CACHE_HOME"] = f"{sys.argv[1]}/{min(comm.rank, 1)}"
+count = []
+listeners.append(lambda: count.append(1))
+form = ufl.SpatialCoordinate(dolfinx.mesh.create_unit_interval(comm, 8))[0] * ufl.dx
+compiled(comm, lambda options: dolfinx.fem.form(form, jit_options=options))
+compiled_library(comm, {"a.c": "int a;"}, [])
+print(comm.gather(len(count)) or "", end="")
+"""
+    ended = launch(3, "python", "-c", script, tmp_path)
+    assert ended.stdout == "[2, 2, 0]", ended.stderr
 
 
 @pytest.mark.parametrize("mode", [0o700, 0o777])
@@ -149,6 +178,7 @@ def test_an_unwritable_cache_falls_back_to_a_private_folder(folder, monkeypatch,
 
 @pytest.mark.mpi
 def test_a_compiler_missing_on_one_rank_stops_all(folder, monkeypatch):
+    """Each rank has a cache of its own."""
     if MPI.COMM_WORLD.rank == MPI.COMM_WORLD.size - 1:
         monkeypatch.setenv("CC", str(folder / "absent"))
     with pytest.raises(RunError, match="needs a C compiler.*absent"):

@@ -7,7 +7,10 @@ import pytest
 from mpi4py import MPI
 
 from cosskwc_fenicsx import Case, InputError, RunError
+from cosskwc_fenicsx.adaptivity import initial_sample
+from cosskwc_fenicsx.discretization.loading import Loading
 from cosskwc_fenicsx.solver import linear
+from cosskwc_fenicsx.solver.system import System
 
 pytestmark = pytest.mark.mpi
 
@@ -104,3 +107,48 @@ def test_auto_falls_back_to_the_direct_solver(simulate, monkeypatch):
     assert history["linear_iterations"][0] > history["newton_iterations"][0]
     assert history["linear_iterations"][-1] == history["newton_iterations"][-1]
     assert_same_end(history, simulate(bicrystal((128, 4), "direct")).history, 1e-3)
+
+
+@pytest.mark.parametrize("kind", ["gamg", "asm"])
+def test_a_users_preconditioner_gets_a_krylov_method(simulate, kind):
+    with pytest.raises(InputError, match="nested by field"):
+        simulate(bicrystal(), petsc_options=["-pc_type", kind])
+    case = bicrystal(time_step="0.1 s", displacement="fixed", displacement_gradient=None)
+    direct, found = (simulate(case, petsc_options=o).history for o in ([], ["-pc_type", kind]))
+    assert found["newton_iterations"].sum() <= 1.2 * direct["newton_iterations"].sum()
+    assert_same_end(found, direct, 1e-3)
+
+
+def test_a_multigrid_is_rebuilt_with_a_new_interpolation(simulate, monkeypatch):
+    def always_stale(solver):
+        solver._fresh_iterations, solver._just_rebuilt = -np.inf, False
+        prepare(solver)
+        multigrid = solver._ksp.getPC().getFieldSplitSubKSP()[1].getPC()
+        multigrid.setUp()
+        interpolations.append(multigrid.getMGInterpolation(multigrid.getMGLevels() - 1).id)
+
+    prepare, interpolations = linear.LinearSolver.prepare, []
+    monkeypatch.setattr(linear.LinearSolver, "prepare", always_stale)
+    simulate(bicrystal((128, 4), "iterative", time_step="0.5 s"))
+    assert len(set(interpolations)) == len(interpolations) > 2
+
+
+def test_a_profile_is_written_and_idle_options_are_explained(simulate, shared_tmp_path, capfd):
+    log, case = shared_tmp_path / "log.txt", bicrystal(time_step="0.5 s")
+    simulate(case, petsc_options=["-log_view", f":{log}", "-info", "-ts_adapt_safety", "0.5"])
+    simulate(case, petsc_options=["-log_view"])
+    said = capfd.readouterr()
+    if MPI.COMM_WORLD.rank == 0:
+        assert "SNESSolve" in log.read_text() and "SNESSolve" in said.out
+        assert "-info only as it starts" in said.err and "safety has no effect" in said.err
+        assert "misspelt" not in said.err
+
+
+def test_no_rank_holds_a_row_as_long_as_the_mesh():
+    sample = initial_sample(bicrystal((64, 8), mean_stress={"22": "20 MPa"}), MPI.COMM_WORLD)
+    problem = sample.solid
+    system = System(problem, problem.coupled_equations, Loading(problem, 0).fixed)
+    system.assemble_jacobian()
+    longest = max(np.diff(b.getValuesCSR()[0]).max(initial=0) for b in system.blocks.values())
+    system.destroy()
+    assert longest == 9 * 2  # the neighbours of a node

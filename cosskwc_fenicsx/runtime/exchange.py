@@ -1,7 +1,16 @@
 """Move rows of an array between ranks, without any rank holding the whole of it."""
 
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
 import numpy as np
-from mpi4py import MPI
+
+from cosskwc_fenicsx.runtime.parallel import count_before
+
+if TYPE_CHECKING:
+    from mpi4py import MPI
 
 
 def send_rows(comm: MPI.Comm, rows: np.ndarray, destinations: np.ndarray) -> np.ndarray:
@@ -13,6 +22,34 @@ def send_rows(comm: MPI.Comm, rows: np.ndarray, destinations: np.ndarray) -> np.
     width = int(np.prod(rows.shape[1:]))
     comm.Alltoallv([outgoing, sent * width], [incoming, received * width])
     return incoming
+
+
+def evenly(comm: MPI.Comm, rows: np.ndarray) -> np.ndarray:
+    """This rank's equal part of every rank's rows, laid end to end."""
+    places = count_before(comm, len(rows)) + np.arange(len(rows))
+    return send_rows(comm, rows, places * comm.size // max(comm.allreduce(len(rows)), 1))
+
+
+def homes_of(numbers: np.ndarray, ranks: int) -> np.ndarray:
+    """A rank for each number, scattered so that no pattern in them burdens one."""
+    return (mixed(numbers) % np.uint64(ranks)).astype(np.int64)
+
+
+def mixed(numbers: np.ndarray) -> np.ndarray:
+    """Fibonacci hashes, of 32 bits."""
+    return numbers.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(32)
+
+
+def answers(
+    comm: MPI.Comm,
+    questions: np.ndarray,
+    owners: np.ndarray,
+    answer: Callable[[np.ndarray], np.ndarray],
+) -> np.ndarray:
+    """For each integer, what `answer` makes of it on the rank that owns it."""
+    requests = np.column_stack([questions, np.full(len(questions), comm.rank)])
+    asked, askers = send_rows(comm, requests, owners).T
+    return send_rows(comm, answer(asked), askers)[np.argsort(np.argsort(owners, kind="stable"))]
 
 
 class Route:

@@ -1,0 +1,17 @@
+"""A program that touches a file until its standard input closes: FILE SECONDS.
+
+A thread would not do, as PETSc holds Python's lock through a whole factorisation.
+"""
+
+import os
+import select
+import signal
+import sys
+
+if __name__ == "__main__":
+    # Schedulers signal every process of a job, and the run goes on until it has saved.
+    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGUSR1, signal.SIGUSR2):
+        signal.signal(number, signal.SIG_IGN)
+    descriptor = os.open(sys.argv[1], os.O_WRONLY)
+    while not select.select([sys.stdin], [], [], float(sys.argv[2]))[0]:
+        os.utime(descriptor)
