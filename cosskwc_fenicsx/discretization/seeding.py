@@ -43,9 +43,9 @@ def seed_grains(state: CosseratState, grains: Grains, material: Material, length
     profiles = Profiles(material, length, _shortest_edge(spaces))
     if (reach := spaces.largest(profiles.reaches(np.linalg.norm(turns, axis=1)))) > 0:
         surface = sharp.Surface(spaces, crossings, turns, reach)
-        near, nearest = surface.nearest(x)
+        near, nearest = surface.near, surface.nearest
         distance, turns = np.full(len(x), reach), surface.values[nearest]
-        side, distance[near] = surface.locate(x[near], labels[near], nearest)
+        side, distance[near] = surface.locate(x[near], labels[near])
         depths = np.zeros(grains.count)
         np.maximum.at(depths, crystals[labels], distance)
         spaces.comm.Allreduce(MPI.IN_PLACE, depths, MPI.MAX)

@@ -38,18 +38,26 @@ class Crossings(NamedTuple):
 class Surface:
     """The crossings of all ranks that are within `reach` of this one's nodes, and a value for each.
 
-    Each stands for a small disc of its boundary. Making it is collective.
+    Each stands for a small disc of its boundary. `near` are the nodes that have one within reach,
+    and `nearest` are those crossings. Making it is collective.
     """
 
     def __init__(self, spaces: Spaces, mine: Crossings, values: np.ndarray, reach: float) -> None:
         self._box, longest = spaces.geometry, spaces.largest(np.linalg.norm(mine.links, axis=1))
-        self._reach, self._fit_reach = reach + 2 * longest, _FIT_REACH * longest
-        self._crossings, self.values, is_mine = _near_nodes(
-            spaces, mine, values, self._reach + self._fit_reach
-        )
+        self._reach = self._fit_reach = _FIT_REACH * longest
+        reach += 2 * longest
+        # A boundary of a tiny angle reaches very far, but no node needs more than its nearest.
+        while True:
+            self._reach = min(2 * self._reach, reach)
+            self._crossings, self.values, is_mine = _near_nodes(
+                spaces, mine, values, self._reach + self._fit_reach
+            )
+            self._tree = _tree(self._box, _nudged(self._box, self._crossings))
+            self.near, self.nearest = self._search(spaces.node_coordinates)
+            lacking = spaces.comm.allreduce(spaces.node_count - len(self.near))
+            if self._reach == reach or not lacking:
+                break
         points, _, sides = self._crossings
-        nudged = _nudged(self._box, self._crossings)
-        self._tree = _tree(self._box, nudged)
         rows = np.array_split(np.arange(len(points)), len(points) // _BATCH + 1)
         self._normals, self._heights, spreads, at_junction = map(
             np.concatenate, zip(*map(self._fit, rows), strict=True)
@@ -61,20 +69,11 @@ class Surface:
         bend = np.divide(np.abs(sag), spread, out=np.zeros_like(sag), where=spread > 0)
         self.curvatures = 2 * (spaces.dimension - 1) * bend
 
-    def nearest(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Which of the points have a crossing within reach, and the nearest for each of those."""
-        offsets = _rounded(self._box, x) - self._box.origin
-        nearest = self._tree.query(offsets, distance_upper_bound=self._reach)[1]
-        near = np.flatnonzero(nearest < self._tree.n)
-        return near, nearest[near]
-
-    def locate(
-        self, x: np.ndarray, labels: np.ndarray, nearest: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """For points in these grains: the side of the nearest crossing (1 behind it, -1 ahead), and
-        the distance, which is negative where the fitted plane cuts off the corner of a voxel."""
+    def locate(self, x: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For the nodes `near`, at x in these grains: the side (1 behind the crossing, -1 ahead)
+        and the distance, which is negative where the fitted plane cuts off a voxel's corner."""
         points, links, sides = self._crossings
-        x = _rounded(self._box, x)
+        x, nearest = _rounded(self._box, x), self.nearest
         offset, normals = shortest_offset(self._box, x - points[nearest]), self._normals[nearest]
         height = np.einsum("nd,nd->n", offset, normals)
         sideways = np.linalg.norm(offset - height[:, None] * normals, axis=1)
@@ -86,6 +85,13 @@ class Surface:
 
     def distance_to_junction(self, x: np.ndarray) -> np.ndarray:
         return self._junctions.query(_rounded(self._box, x) - self._box.origin)[0]
+
+    def _search(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Which of the points have a crossing within reach, and the nearest for each of those."""
+        offsets = _rounded(self._box, x) - self._box.origin
+        nearest = self._tree.query(offsets, distance_upper_bound=self._reach)[1]
+        near = np.flatnonzero(nearest < self._tree.n)
+        return near, nearest[near]
 
     def _fit(self, rows: np.ndarray) -> tuple[np.ndarray, ...]:
         """Each plane's normal, its height above the crossing, the mean square distance of the

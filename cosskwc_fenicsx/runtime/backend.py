@@ -8,6 +8,7 @@ from threadpoolctl import ThreadpoolController
 
 from cosskwc_fenicsx.runtime.errors import InputError
 from cosskwc_fenicsx.runtime.hdf5 import h5py_module
+from cosskwc_fenicsx.runtime.launcher import start_mpi
 
 _DOLFINX = "0.11"
 _THREAD_VARIABLES = {
@@ -33,8 +34,7 @@ def one_thread_per_rank() -> AbstractContextManager[object]:
 def check_libraries() -> None:
     """Raises InputError unless DOLFINx and PETSc are there, and are built as the solver needs."""
     try:
-        # DOLFINx cannot find libmpi unless mpi4py has loaded it.
-        import_module("mpi4py.MPI")
+        start_mpi()  # DOLFINx cannot find libmpi unless mpi4py has loaded it
         dolfinx, petsc = import_module("dolfinx"), import_module("petsc4py.PETSc")
     except ModuleNotFoundError as error:
         raise InputError(

@@ -1,6 +1,9 @@
 """What the program that started this process says of its tasks, in the environment."""
 
 import os
+import sys
+from importlib import import_module
+from importlib.metadata import distributions
 from typing import NamedTuple
 
 from cosskwc_fenicsx.runtime.errors import InputError
@@ -28,6 +31,23 @@ def this_launch() -> Launch | None:
         if (tasks := _integer(count)) and not (launcher == "srun" and _is_slurm_shell()):
             return Launch(launcher, count, tasks, _integer(number))
     return None
+
+
+def start_mpi() -> None:
+    """The wheel's MPICH aborts as it starts under a PMIx launcher, so that is refused first."""
+    if "PMIX_NAMESPACE" not in os.environ or "mpi4py.MPI" in sys.modules:
+        import_module("mpi4py.MPI")
+        return
+    import_module("mpi4py").rc(initialize=False, finalize=True)
+    mpi = import_module("mpi4py.MPI")
+    build = mpi.Get_library_version()
+    is_wheel = any(distributions(name="mpich"))
+    if is_wheel and build.startswith("MPICH") and "pmix" not in build.lower():
+        raise InputError(
+            "the launcher speaks PMIx, as Open MPI's mpirun does, and DOLFINx's MPICH does not; "
+            "use the mpirun that belongs to it, or srun --mpi=pmi2"
+        )
+    mpi.Init_thread()
 
 
 def refuse_foreign_launcher(world_size: int) -> None:

@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from cosskwc_fenicsx import InputError
+from cosskwc_fenicsx import Case, InputError
 from cosskwc_fenicsx.calibration import check_case
 from cosskwc_fenicsx.calibration.resources import machine_memory
 
@@ -89,3 +89,16 @@ def test_the_memory_limit_of_a_job_counts(tmp_path, groups, files):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text + "\n")
     assert machine_memory(tmp_path) == 1000
+
+
+def test_the_memory_estimate_counts_what_each_rank_adds():
+    case = Case(
+        mesh={"size": ["1 um"], "cells": [10]},
+        microstructure={"type": "single_crystal"},
+        material={"preset": "copper"},
+        stage=[{"type": "relax"}],
+    )
+    assert "about 260 MB of memory" in check_case(case).lines[0]
+    assert "about 1 GB of memory on 4 ranks" in check_case(case, ranks=4).lines[0]
+    with pytest.raises(InputError, match="about 26 TB.*fewer ranks on each machine"):
+        check_case(case, ranks=100_000)

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from cosskwc_fenicsx import InputError
+from cosskwc_fenicsx import Case, InputError
 from cosskwc_fenicsx.formats.mesh_readers import read_mesh
 
 UM = 1e-6
@@ -150,3 +150,31 @@ def test_a_wild_count_in_a_binary_mesh_is_refused_before_it_is_allocated(meshes,
     (tmp_path / "a.msh").write_bytes(data)
     with pytest.raises(InputError, match=r"\$Nodes is damaged"):
         read_mesh(tmp_path / "a.msh", 1)
+
+
+@pytest.mark.mpi
+def test_a_node_reads_a_mesh_file_once(shared_tmp_path, simulate, monkeypatch):
+    from mpi4py.MPI import COMM_WORLD as comm
+
+    from cosskwc_fenicsx.case import domain_builder
+    from cosskwc_fenicsx.formats import mesh_file
+
+    points = np.indices((31, 31)).reshape(2, -1).T / 30
+    first = (np.arange(30)[:, None] * 31 + np.arange(30)).reshape(-1, 1, 1)
+    cells = [("triangle", (first + [[0, 31, 32], [0, 32, 1]]).reshape(-1, 3))]
+    if comm.rank == 0:
+        meshio.write(shared_tmp_path / "plate.xdmf", meshio.Mesh(points, cells), data_format="XML")
+    comm.Barrier()
+    reads, read = [], domain_builder.read_mesh
+    monkeypatch.setattr(domain_builder, "read_mesh", lambda *a: reads.append(1) or read(*a))
+    monkeypatch.setattr(mesh_file, "_CELLS_AT_ONCE", 500)
+    case = Case(
+        mesh={"file": shared_tmp_path / "plate.xdmf", "length_unit": "1 um", "degree": 1},
+        microstructure={"type": "single_crystal", "orientation": "0 deg"},
+        material={"preset": "copper"},
+        stage=[{"duration": 1, "time_step": 1, "displacement_gradient": [[0.001, 0], [0, 0]]}],
+    )
+    results = simulate(case)
+    assert comm.allreduce(len(reads)) == 1
+    assert len(results.case.domain.mesh_file.surface) == 4 * 30
+    assert results.history["stress_11_Pa"][-1] == pytest.approx(160e6)

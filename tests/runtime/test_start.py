@@ -1,6 +1,7 @@
 """What is checked, and set, before a run begins."""
 
 import os
+from importlib.metadata import distributions
 
 import numpy as np
 import pytest
@@ -46,6 +47,14 @@ def test_the_first_of_such_tasks_says_why_all_end_with_status_2(launch, tmp_path
     ended = launch(1, *words, cwd=tmp_path, env=STEP | {"SLURM_PROCID": task})
     assert (ended.returncode, ended.stderr.count("error: srun started 64")) == (2, lines)
     assert len(ended.stderr.splitlines()) == lines
+
+
+def test_a_launcher_that_would_abort_our_mpi_is_refused_first(launch, tmp_path):
+    if not any(distributions(name="mpich")):
+        pytest.skip("this is not the wheel's MPI")
+    words = "cosskwc", "run", "case.toml", "--output", "out"
+    ended = launch(1, *words, cwd=tmp_path, env={"PMIX_NAMESPACE": "job", "PMIX_RANK": "0"})
+    assert (ended.returncode, ended.stderr[:32]) == (2, "error: the launcher speaks PMIx,")
 
 
 def test_a_build_that_will_not_do_is_named(monkeypatch):
