@@ -7,13 +7,13 @@ grains. Both leave clean crystal behind them. The plastic constants are illustra
 
 import numpy as np
 from mpi4py import MPI
-from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from cosskwc_fenicsx import load_case
 from cosskwc_fenicsx.calibration import check_case
 from cosskwc_fenicsx.cli.new import new
 from cosskwc_fenicsx.demo_tools.common import MEGAPASCAL, Demo
-from cosskwc_fenicsx.demo_tools.maps import draw_grains, draw_map
+
+DENSITY = "dislocation_density_per_m2"
 
 demo = Demo(__file__, __doc__)
 if demo.is_root:
@@ -25,9 +25,8 @@ results = demo.run(case, "run")
 
 if demo.is_root:
     history, rolled = results.history, results.stages.index("anneal") - 1
-    rolling, annealing = (history["stage"] == name for name in ("roll", "anneal"))
-    seconds = history["time_s"][annealing] - results.times[rolled]
-    fraction = history["recrystallised_fraction"][annealing]
+    rolling, annealing = history["stage"] == "roll", results.recrystallisation("anneal")
+    seconds, fraction = annealing.times, annealing.fractions
     stress = (history["stress_11_Pa"] - history["stress_22_Pa"])[rolling] / MEGAPASCAL
     midway = np.abs(
         results.times - results.times[rolled] - np.interp(0.4, fraction, seconds)
@@ -44,30 +43,19 @@ if demo.is_root:
     demo.compare("grains at the end", results.grains(-1).count)
 
     with demo.figure("deform_and_anneal", rows=2, columns=4, panel=(3.3, 3.45)) as (upper, lower):
-        frames = [results.frame(index) for index in (0, rolled, midway, -1)]
         elapsed = results.times[[midway, -1]] - results.times[rolled]
         titles = ["The map", "Rolled by 5 %", *(f"After {time:.0f} s at 700 K" for time in elapsed)]
-        for axes, frame, title in zip(upper, frames, titles, strict=True):
-            draw_grains(axes, frame, title)
-        top = np.percentile(frames[1]["dislocation_density_per_m2"], 99) / 1e15
-        for axes, frame in zip(lower[1:3], frames[1:3], strict=True):
-            density = frame["dislocation_density_per_m2"] / 1e15
-            image = draw_map(axes, frame, density, "", cmap="YlOrRd", vmin=0, vmax=top)
-        for axes in (*upper, *lower[1:3]):
-            axes.set(xticks=[], yticks=[], xlabel="", ylabel="")
+        for axes, index, title in zip(upper, (0, rolled, midway, -1), titles, strict=True):
+            results.draw(axes, index, "ipf_z")
+            axes.set_title(title)
+        top = np.percentile(results.field(rolled, DENSITY), 99)
+        for axes, index in zip(lower[1:3], (rolled, midway), strict=True):
+            image = results.draw(axes, index, DENSITY, limits=(0, top), colour_bar=False)
+            label = axes.get_title().splitlines()[0]
+            axes.set_title("")
         upper[0].figure.colorbar(
-            image,
-            ax=lower[1:3],
-            location="bottom",
-            aspect=45,
-            pad=0.02,
-            shrink=0.9,
-            label="dislocation density (10¹⁵ m⁻²)",
+            image, ax=lower[1:3], location="bottom", aspect=45, pad=0.02, shrink=0.9, label=label
         )
-        bar = AnchoredSizeBar(
-            upper[0].transData, 20, "20 µm", "lower left", pad=0.4, size_vertical=1
-        )
-        upper[0].add_artist(bar)
         lower[0].plot([0, *100 * history["strain_11"][rolling]], [0, *stress], linewidth=2)
         lower[0].set(xlabel="strain (%)", ylabel="σ₁₁ − σ₂₂ (MPa)", xlim=0, ylim=0)
         lower[3].plot(seconds, 100 * fraction, "C3", linewidth=2)

@@ -9,13 +9,11 @@ from pathlib import Path
 
 import numpy as np
 from mpi4py import MPI
-from scipy.spatial.transform import Rotation
 
 from cosskwc_fenicsx import load_case
 from cosskwc_fenicsx.cli.stand_in_map import write_stand_in_map
 from cosskwc_fenicsx.demo_tools.common import MICROMETRE, Demo
-from cosskwc_fenicsx.demo_tools.maps import draw_grains
-from cosskwc_fenicsx.microstructure.symmetry import CUBIC, disorientation_angle
+from cosskwc_fenicsx.demo_tools.measuring import turns_from
 
 CASE = """\
 kinematics = "spatial"
@@ -49,19 +47,18 @@ MPI.COMM_WORLD.Barrier()
 results = demo.run(path, "anneal")
 
 if demo.is_root:
-    given = Rotation.from_rotvec(load_case(path).domain.grains.rotation_vectors).as_quat()
-    first, last = results.grains(0), results.grains(-1)
-    turned = disorientation_angle(np.roll(last.orientations, -1, axis=1)[:, None], given, CUBIC)
+    case, first, last = load_case(path), results.grains(0), results.grains(-1)
     # A smaller grain has no perfect middle left, and is about to vanish.
-    turned = np.degrees(turned.min(axis=1))[last.diameters > 3 * width * MICROMETRE]
+    turned = turns_from(case, last.orientations[last.diameters > 3 * width * MICROMETRE])
     energy = results.history["boundary_energy_J_per_m3"]
-    demo.compare("grains in the map", len(given))
+    demo.compare("grains in the map", case.domain.grains.count)
     demo.compare("grains on the mesh", first.count)
     demo.compare("grains after annealing", last.count)
     demo.compare("median turn from the map's orientations, deg", np.median(turned), 0, absolute=0.1)
     demo.compare("largest turn, deg", turned.max())
     demo.compare("boundary energy left after annealing", energy[-1] / energy[0])
     with demo.figure("grains", columns=2, panel=(6, 6)) as (before, after):
-        draw_grains(before, results.frame(0), "The map: crystal direction along z")
-        draw_grains(after, results.frame(-1), f"After {results.times[-1]:g} s")
+        for axes, index, title in ((before, 0, "The map"), (after, -1, "Annealed")):
+            results.draw(axes, index, "ipf_z", pixels=800)
+            axes.set_title(f"{title}: crystal direction along z")
 demo.finish()

@@ -7,11 +7,9 @@ run is long enough for the mean area to grow linearly in time, and takes twenty 
 import argparse
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from cosskwc_fenicsx.demo_tools.common import Demo
-from cosskwc_fenicsx.demo_tools.maps import draw_grains
-from cosskwc_fenicsx.demo_tools.measuring import census, mean_energy, mullins_points
+from cosskwc_fenicsx.demo_tools.measuring import mean_energy, mullins_points, turns_from
 from cosskwc_fenicsx.demo_tools.vector_cases import MOBILITY, UM, WIDTH, polycrystal
 
 parser = argparse.ArgumentParser()
@@ -24,18 +22,15 @@ case = polycrystal(count, seconds=seconds, diameter=demo.arguments.diameter)
 results = demo.run(case, "run")
 
 if demo.is_root:
-    times, first = (
-        results.times,
-        Rotation.from_rotvec(case.domain.grains.rotation_vectors).as_quat(),
-    )
-    censuses = [census(results, index, first) for index in range(len(times))]
-    sides, rates = mullins_points(times, censuses)
+    times, tracks = results.times, results.tracks()
+    counts = np.count_nonzero(tracks.volumes, axis=1)
+    sides, rates = mullins_points(tracks)
     energy = np.mean([mean_energy(results, index) for index in (1, -1)])
     unit = np.pi / 3 * MOBILITY * energy
     slope = np.polyfit(sides, rates, 1)[0]
-    mean_areas = np.array([areas.mean() for _, _, areas, _ in censuses])
+    mean_areas = tracks.volumes.sum(axis=1) / counts
     # Under three widths across, a grain has no perfect middle left, and is about to vanish.
-    turns = [turned[areas > np.pi / 4 * (3 * WIDTH) ** 2].max() for _, turned, areas, _ in censuses]
+    turns = turns_from(case, tracks.orientations[tracks.diameters > 3 * WIDTH])
 
     # Between frames that lie far apart, only the slow grains keep their neighbours.
     is_followed = np.diff(times).max() * MOBILITY * energy < 0.1 * mean_areas[0]
@@ -45,7 +40,7 @@ if demo.is_root:
     demo.compare(
         "slope over that of the law", slope / unit, 1, within=0.15 if is_followed else None
     )
-    demo.compare("grains at the end", len(censuses[-1][0]))
+    demo.compare("grains at the end", counts[-1])
     demo.compare(
         "largest turn from a first orientation, deg",
         max(turns),
@@ -64,8 +59,8 @@ if demo.is_root:
 
     with demo.figure("grains", columns=3, panel=(4.6, 4.6)) as maps:
         for axes, index in zip(maps, (0, len(times) // 2, -1), strict=True):
-            title = f"{times[index]:g} s: {len(censuses[index][0])} grains"
-            draw_grains(axes, results.frame(index), title)
+            results.draw(axes, index, "ipf_z")
+            axes.set_title(f"{times[index]:g} s: {counts[index]} grains")
     with demo.figure("laws", columns=2) as (mullins, growth):
         kinds = np.unique(sides)
         mullins.plot(sides, rates / unit, ".", color="0.75", label="grains")

@@ -5,7 +5,6 @@ plane E grows as the square of the time if they start at once, and as its cube a
 """
 
 import numpy as np
-from matplotlib import colormaps
 from scipy.integrate import cumulative_trapezoid, solve_ivp
 
 from cosskwc_fenicsx import Case
@@ -49,21 +48,6 @@ def extended_fraction(case, times):
     return table.rate * cumulative_trapezoid(shares, times, initial=0)
 
 
-def draw(axes, frame):
-    """New grains by orientation, in a grey matrix."""
-    cells = frame.point_data_to_cell_data()
-    x, y = frame.cell_centers().points[:, :2].T / MICROMETRE
-    w, z = frame["orientation_quaternion"][:, [0, 3]].T
-    angles = np.degrees(2 * np.arctan2(z, w)) % 90
-    colours = colormaps["turbo"]((angles - 15) / 60)[:, :3]
-    colours[frame["dislocation_density_per_m2"] > 1e12] = 0.85
-    colours *= cells["eta"][:, None] ** 2
-    count = round(len(x) ** 0.5)
-    image = colours[np.lexsort((x.round(3), y.round(3)))].reshape(count, count, 3)
-    axes.imshow(image.clip(0, 1), origin="lower", extent=(0, SIDE / MICROMETRE) * 2)
-    axes.set(xlabel="x (µm)", ylabel="y (µm)")
-
-
 def first_radius_and_speed(history, side):
     """Of the line that the region recrystallised by a lone nucleus follows."""
     radii = side * np.sqrt(history["recrystallised_fraction"] / np.pi)
@@ -99,7 +83,7 @@ if demo.is_root:
             demo.compare("  largest gap from the JMAK curve", gap)
 
             for axes, index in ((early, 4), (late, -1)):
-                draw(axes, results.frame(index))
+                results.draw(axes, index, "ipf_x")
                 axes.set_title(f"{name}, {results.times[index]:.2g} s")
             curve.plot(times, fraction, linewidth=2.5, label="computed")
             curve.plot(fine, -np.expm1(-extended), "k--", label="JMAK, nothing fitted")

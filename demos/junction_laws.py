@@ -7,7 +7,6 @@ unequal energies meet at Young's angles.
 import numpy as np
 
 from cosskwc_fenicsx.demo_tools.common import Demo
-from cosskwc_fenicsx.demo_tools.maps import draw_grains
 from cosskwc_fenicsx.demo_tools.measuring import junction_angles, junction_speed, youngs_angles
 from cosskwc_fenicsx.demo_tools.vector_cases import (
     ENERGY,
@@ -34,15 +33,14 @@ if demo.is_root:
     with demo.figure("junctions", rows=2, columns=3, panel=(4, 4.2)) as (upper, lower):
         results = travelling[1.0]
         for axes, index in zip(upper, (0, 2, -1), strict=True):
-            draw_grains(
-                axes, results.frame(index), f"{results.times[index]:g} s", direction=(1, 0.3, 0.2)
-            )
+            results.draw(axes, index, "grains")
+            axes.set_title(f"{results.times[index]:g} s")
         for axes, (degrees, results) in zip(lower, unequal.items(), strict=True):
             between = np.abs(np.roll(degrees, 1) - np.roll(degrees, -1))
             young = youngs_angles([flat(three_grains(degrees), each)[0] for each in between])
             found = junction_angles(results.frame(-1))
             for grain, angle, expected in zip(degrees, found, young, strict=True):
                 demo.compare(f"grains at {degrees}: angle in {grain}", angle, expected, absolute=3)
-            title = "Young: " + ", ".join(f"{angle:.0f}°" for angle in young)
-            draw_grains(axes, results.frame(-1), title, direction=(1, 0.3, 0.2))
+            results.draw(axes, -1, "grains")
+            axes.set_title("Young: " + ", ".join(f"{angle:.0f}°" for angle in young))
 demo.finish()

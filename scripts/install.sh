@@ -3,7 +3,7 @@
 # PYTHON names the interpreter to use; EXTRAS replaces the list of extras.
 set -eu
 cd "$(dirname "$0")/.."
-extras=${EXTRAS:-fenics,ebsd,dev}
+extras=${EXTRAS:-fenics,ebsd,dev,docs}
 
 fail() {
     echo "error: $*" >&2

@@ -1,14 +1,113 @@
 """A run's folder opened for analysis."""
 
-from functools import cached_property
+from __future__ import annotations
 
-from cosskwc_fenicsx.analysis.grains import GrainFinder
+import tomllib
+from collections.abc import Collection
+from functools import cached_property
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from cosskwc_fenicsx.analysis.connectivity import Adjacency
+from cosskwc_fenicsx.analysis.grains import FIELDS_NEEDED, THRESHOLD_DEG, GrainMap, grains_in
+from cosskwc_fenicsx.analysis.interiors import Interiors
+from cosskwc_fenicsx.analysis.kinetics import Recrystallisation, recrystallisation
+from cosskwc_fenicsx.analysis.tracking import Tracker
+from cosskwc_fenicsx.model.lattices import CUBIC
+from cosskwc_fenicsx.output.frame import Frame
 from cosskwc_fenicsx.output.store import Store
+from cosskwc_fenicsx.runtime.errors import InputError
 
 
 class AnalysedStore(Store):
-    """Finds the grains in its frames, with the run's own symmetry and periodic axes."""
+    """Keeps the cells' neighbours for as long as the frames share a mesh."""
+
+    def __init__(self, directory: str | PathLike) -> None:
+        super().__init__(directory)
+        self._adjacency: Adjacency | None = None
+        self._trackers: dict[float, Tracker] = {}
+
+    def snapshot(
+        self, index: int, names: Collection[str] | None = (), threshold_deg: float = THRESHOLD_DEG
+    ) -> Snapshot:
+        """With the fields that grains need, and those in `names` (None for all)."""
+        frame = self.read(index, None if names is None else {*names, *FIELDS_NEEDED})
+        return Snapshot(self, self.number(index), frame, threshold_deg)
+
+    def adjacency(self, frame: Frame) -> Adjacency:
+        if self._adjacency is None or not self._adjacency.suits(frame):
+            self._adjacency = Adjacency(frame, self.record["periodic"])
+        return self._adjacency
+
+    def tracker(self, last: int, threshold_deg: float = THRESHOLD_DEG) -> Tracker:
+        """One that has followed the grains at least as far as this frame."""
+        tracker = self._trackers.setdefault(
+            threshold_deg, Tracker(self.lattice.group, self.record["periodic"])
+        )
+        for number in range(len(tracker.numbers), self.number(last) + 1):
+            seen = self.snapshot(number, threshold_deg=threshold_deg)
+            tracker.add(seen.frame, self.adjacency(seen.frame).centres, seen.grains)
+        return tracker
+
+    def recrystallisation(self, stage: str | None = None) -> Recrystallisation:
+        return recrystallisation(self.history, self.record.get("clean_at_start", 1.0), stage)
+
+    @property
+    def crystal_group(self) -> np.ndarray:
+        """A cubic crystal has its families of poles even where a case ignores its symmetry."""
+        return (CUBIC if self.lattice.name == CUBIC.name else self.lattice).group
 
     @cached_property
-    def find_grains(self) -> GrainFinder:
-        return GrainFinder(self.lattice.group, self.record["periodic"])
+    def material(self) -> dict[str, Any]:
+        """The table of the resolved case, read without the case's data files."""
+        try:
+            return tomllib.loads((self.directory / self.record["case"]).read_text("utf-8"))[
+                "material"
+            ]
+        except (OSError, KeyError, ValueError) as error:
+            raise InputError(
+                f"{self.directory}: the resolved case cannot be read: {error}"
+            ) from None
+
+    @property
+    def burgers_vector(self) -> float:
+        from cosskwc_fenicsx.case.quantities import parse_quantity  # the schema is slow to import
+
+        try:
+            return parse_quantity(self.material["dislocations"]["burgers_vector"], "m")
+        except (KeyError, ValueError) as error:
+            key = "material.dislocations.burgers_vector"
+            raise InputError(f"{self.directory / self.record['case']}: {key}: {error}") from None
+
+
+class Snapshot:
+    """A frame, with what is found in it as that is asked for."""
+
+    def __init__(
+        self, store: AnalysedStore, number: int, frame: Frame, threshold_deg: float
+    ) -> None:
+        self.store, self.number, self.frame = store, number, frame
+        self._threshold_deg = threshold_deg
+
+    @cached_property
+    def grains(self) -> GrainMap:
+        adjacency, group = self.store.adjacency(self.frame), self.store.lattice.group
+        return grains_in(self.frame, adjacency, group, self._threshold_deg)
+
+    @cached_property
+    def interiors(self) -> Interiors:
+        adjacency, group = self.store.adjacency(self.frame), self.store.lattice.group
+        return Interiors(self.frame, self.grains.labels, adjacency, group)
+
+    @property
+    def grain_numbers(self) -> np.ndarray:
+        """For each cell, the number that its grain keeps through the run."""
+        tracker = self.store.tracker(self.number, self._threshold_deg)
+        return tracker.numbers[self.number][self.grains.labels]
+
+    @property
+    def is_plane(self) -> bool:
+        """Whether every lattice is turned about z alone."""
+        return not np.abs(self.frame.cell_data["orientation_quaternion"][:, 1:3]).max() > 1e-9

@@ -1,16 +1,16 @@
-"""The grains in a frame, with their sizes, orientations and dislocation densities."""
+"""The grains in a frame, with their sizes, orientations, densities and neighbours."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from cosskwc_fenicsx.analysis.connectivity import touching_cells
+from cosskwc_fenicsx.analysis.connectivity import Adjacency
 from cosskwc_fenicsx.analysis.watershed import find_grains
 from cosskwc_fenicsx.microstructure import symmetry
 from cosskwc_fenicsx.output.frame import Frame
 
 FIELDS_NEEDED = (
+    "eta",
     "orientation_quaternion",
     "curvature_per_m",
     "volume",
@@ -23,72 +23,101 @@ _UNIT_BALL = {1: 1.0, 2: np.pi / 4, 3: np.pi / 6}  # the volume at diameter 1
 
 @dataclass(frozen=True, eq=False)
 class GrainMap:
-    """Grains from the largest down. Together they fill the mesh, up to the boundaries' middles."""
+    """A frame's grains, from the largest down. They fill the mesh, up to the boundaries' middles.
 
-    labels: np.ndarray  # each cell's grain
-    volumes: np.ndarray  # lengths in 1D and areas in 2D, in powers of a metre
-    diameters: np.ndarray  # of the segment, disc or ball of equal volume, m
-    orientations: np.ndarray  # mean quaternions of the interiors, scalar first
-    dislocation_densities: np.ndarray  # volume means, 1/m^2
+    Attributes:
+        labels: Each cell's grain.
+        volumes: In m³; areas in 2D, and lengths in 1D.
+        diameters: Of the ball, disc or segment of equal volume, in m.
+        orientations: Mean quaternions of the interiors, scalar first.
+        dislocation_densities: Volume means, in 1/m².
+        pairs: The grains that are neighbours, shaped (pairs, 2), the lower index first.
+        misorientations_deg: Each pair's disorientation.
+        sides: Each grain's boundaries with others: its sides in 2D, and its faces in 3D. A
+            neighbour that it meets in two places counts twice.
+    """
+
+    labels: np.ndarray
+    volumes: np.ndarray
+    diameters: np.ndarray
+    orientations: np.ndarray
+    dislocation_densities: np.ndarray
+    pairs: np.ndarray
+    misorientations_deg: np.ndarray
+    sides: np.ndarray
 
     @property
     def count(self) -> int:
+        """The number of grains."""
         return len(self.volumes)
 
 
+def scalar_last(quaternions: np.ndarray) -> np.ndarray:
+    """From the order of the results to that of the rest of the package."""
+    return np.roll(quaternions, -1, axis=-1)
+
+
 def cell_orientations(frame: Frame) -> np.ndarray:
-    """Quaternions with the scalar last, as the rest of the package has them."""
-    return np.roll(frame.cell_data["orientation_quaternion"], -1, axis=1)
+    return scalar_last(frame.cell_data["orientation_quaternion"])
 
 
-class GrainFinder:
-    """Keeps the cells' neighbours for as long as the frames share a mesh."""
+def cell_disorder(frame: Frame) -> np.ndarray:
+    """1 - η², which is 0 in a perfect crystal."""
+    return (1 - frame.point_data["eta"] ** 2).clip(0)[frame.cells].mean(axis=1)
 
-    def __init__(self, group: np.ndarray, periodic: Sequence[bool]) -> None:
-        self._group, self._periodic = group, periodic
-        self._mesh: tuple[np.ndarray, ...] = ()
-        self._pairs = np.empty((0, 2), np.int64)
 
-    def __call__(self, frame: Frame, threshold_deg: float = THRESHOLD_DEG) -> GrainMap:
-        orientations, data = cell_orientations(frame), frame.cell_data
-        limit = np.radians(threshold_deg)
+def grains_in(
+    frame: Frame, adjacency: Adjacency, group: np.ndarray, threshold_deg: float = THRESHOLD_DEG
+) -> GrainMap:
+    orientations, data = cell_orientations(frame), frame.cell_data
+    curvature, weights = data["curvature_per_m"], data["volume"]
 
-        def alike(one: np.ndarray, other: np.ndarray) -> np.ndarray:
-            angles = symmetry.disorientation_angle(
-                orientations[one], orientations[other], self._group
-            )
-            return angles < limit
+    def alike(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+        angles = symmetry.disorientation_angle(orientations[one], orientations[other], group)
+        return angles < np.radians(threshold_deg)
 
-        flattest = find_grains(data["curvature_per_m"], self._touching(frame), alike)
-        _, labels = np.unique(flattest, return_inverse=True)
-        volumes = np.bincount(labels, data["volume"])
-        order = np.argsort(-volumes, kind="stable")
-        labels, volumes = np.argsort(order)[labels], volumes[order]
+    flattest = find_grains(curvature, cell_disorder(frame), adjacency, alike)
+    volumes = np.bincount(flattest, weights)
+    order = np.argsort(-volumes, kind="stable")[: np.count_nonzero(volumes)]
+    places = np.zeros(len(volumes), dtype=np.int64)
+    places[order] = np.arange(len(order))
+    labels, volumes = places[flattest], volumes[order]
 
-        def mean(values: np.ndarray) -> np.ndarray:
-            return np.bincount(labels, data["volume"] * values) / volumes
+    def mean(values: np.ndarray) -> np.ndarray:
+        return np.bincount(labels, weights * values) / volumes
 
-        # The margin counts a uniform bend whole.
-        curvature = data["curvature_per_m"]
-        interior = curvature <= 1.001 * _medians(curvature, labels, data["volume"])[labels]
-        aligned = symmetry.nearest_equivalent(orientations, orientations[flattest], self._group)
-        # A junction can be as flat as a small grain's rim, and has any orientation.
-        gaps = np.linalg.norm(aligned - orientations[flattest], axis=1)
-        interior &= gaps <= 4 * _medians(gaps, labels, interior * data["volume"])[labels] + 1e-6
-        sums = np.column_stack([mean(interior * part) for part in aligned.T])
-        return GrainMap(
-            labels=labels,
-            volumes=volumes,
-            diameters=(volumes / _UNIT_BALL[frame.dimension]) ** (1 / frame.dimension),
-            orientations=np.roll(sums / np.linalg.norm(sums, axis=1, keepdims=True), 1, axis=1),
-            dislocation_densities=mean(data["dislocation_density_per_m2"]),
-        )
+    # The margin counts a uniform bend whole.
+    interior = curvature <= 1.001 * _medians(curvature, labels, weights)[labels]
+    aligned = symmetry.nearest_equivalent(orientations, orientations[flattest], group)
+    # A junction can be as flat as a small grain's rim, and has any orientation.
+    gaps = np.linalg.norm(aligned - orientations[flattest], axis=1)
+    interior &= gaps <= 4 * _medians(gaps, labels, interior * weights)[labels] + 1e-6
+    means = np.column_stack([mean(interior * part) for part in aligned.T])
+    means /= np.linalg.norm(means, axis=1, keepdims=True)
+    pairs, sides = _boundaries(labels, adjacency)
+    return GrainMap(
+        labels=labels,
+        volumes=volumes,
+        diameters=(volumes / _UNIT_BALL[frame.dimension]) ** (1 / frame.dimension),
+        orientations=np.roll(means, 1, axis=1),
+        dislocation_densities=mean(data["dislocation_density_per_m2"]),
+        pairs=pairs,
+        misorientations_deg=np.degrees(
+            symmetry.disorientation_angle(means[pairs[:, 0]], means[pairs[:, 1]], group)
+        ),
+        sides=sides,
+    )
 
-    def _touching(self, frame: Frame) -> np.ndarray:
-        mesh = frame.cells, frame.points
-        if not (self._mesh and all(map(np.array_equal, mesh, self._mesh))):
-            self._mesh, self._pairs = mesh, touching_cells(frame, self._periodic)
-        return self._pairs
+
+def _boundaries(labels: np.ndarray, adjacency: Adjacency) -> tuple[np.ndarray, np.ndarray]:
+    """The pairs of neighbours, and each grain's number of sides."""
+    both, count = labels[adjacency.pairs], labels.max() + 1
+    chosen = np.flatnonzero(both[:, 0] != both[:, 1])
+    if not len(chosen):
+        return both[:0], np.zeros(count, dtype=np.int64)
+    keys, kinds = np.unique(np.sort(both[chosen], axis=1) @ (count, 1), return_inverse=True)
+    firsts = chosen[np.unique(adjacency.patches(chosen, kinds), return_index=True)[1]]
+    return np.column_stack(np.divmod(keys, count)), np.bincount(both[firsts].ravel(), None, count)
 
 
 def _medians(values: np.ndarray, labels: np.ndarray, weights: np.ndarray) -> np.ndarray:

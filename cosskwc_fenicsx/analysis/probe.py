@@ -23,6 +23,11 @@ class Probe:
         """Interpolate values given at the frame's points."""
         return np.einsum("pn,pn...->p...", self._weights, values[self._frame.cells[self.cells]])
 
+    def at_corners(self, values: np.ndarray) -> np.ndarray:
+        """Interpolate values given for each cell at each of its vertices."""
+        weights = self._frame.shape.basis(1, self._reference)
+        return np.einsum("pv,pv...->p...", weights, values[self.cells])
+
     def _locate(self, points: np.ndarray) -> None:
         shape, corners = self._frame.shape, self._frame.corners()
         centres = corners.mean(axis=1)

@@ -3,64 +3,92 @@
 Joining neighbours of like orientation fails on diffuse boundaries: a fine mesh steps across one
 in small angles, and a strict limit leaves its cells as grains of their own. No one curvature
 separates them either, since low-angle boundaries are a hundred times flatter than others. So
-each cell runs downhill in curvature to a valley, and the ridges between valleys are the boundaries.
+each cell follows its flattest neighbours to a flattest cell, and those that end at the same one
+form a region. A region's border is then the middle of a boundary, or else it is dissolved.
 """
 
 from collections.abc import Callable
 
 import numpy as np
 
-# A valley whose floor is above this share of its rim is a dent in a boundary or in a bent grain.
-_SHALLOW = 0.5
-# A grain has a flat floor. With fewer of its cells that low, a valley is a saddle in a junction.
-_LEAST_FLOOR = 0.1
+from cosskwc_fenicsx.analysis.connectivity import Adjacency
+
+# A border is no boundary if a region's least curvature is above this share of the least on it.
+_FLAT = 0.5
+# A region with a smaller share of such flat cells is only the middle of a junction.
+_LEAST_FLAT_SHARE = 0.1
+# In a grain, 1 - η² falls below this share of its least value on the grain's border,
+_MORE_PERFECT = 0.9
+# or below this share of its largest there.
+_NEARLY_PERFECT = 0.2
 
 
 def find_grains(
-    curvature: np.ndarray, pairs: np.ndarray, alike: Callable[[np.ndarray, np.ndarray], np.ndarray]
+    curvature: np.ndarray,
+    disorder: np.ndarray,
+    adjacency: Adjacency,
+    alike: Callable[[np.ndarray, np.ndarray], np.ndarray],
 ) -> np.ndarray:
     """For each cell, the flattest cell of its grain.
 
-    `pairs` lists touching cells, and `alike` says of two arrays of cells which are too close in
-    orientation to be separate grains.
+    `alike` says of two arrays of cells which are too close in orientation to be separate grains.
     """
-    # Work with the cells' ranks by curvature: they have no ties, and "lower" is "smaller".
+    # Work with the cells' ranks by curvature: they have no ties, and "flatter" is "smaller".
     cell_of = np.argsort(curvature, kind="stable")
-    rank_of, height = np.argsort(cell_of), curvature[cell_of]
-    low, rim = np.sort(rank_of[pairs], axis=1).T
-    floor = np.arange(len(curvature))
-    np.minimum.at(floor, rim, low)
-    high = rim
+    rank_of, ranked = np.argsort(cell_of), curvature[cell_of]
+    first, second = rank_of[adjacency.pairs].T
+    flatter, border = np.minimum(first, second), np.maximum(first, second)
+    region = np.arange(len(curvature))
+    np.minimum.at(region, border, flatter)
+    other = border
     while True:
-        floor = _follow(floor)
-        low, high, rim = _lowest_passes(floor[low], floor[high], rim)
-        joins = (height[high] >= _SHALLOW * height[rim]) | alike(cell_of[low], cell_of[high])
+        region = _follow(region)
+        flatter, other, border = _borders(region[flatter], region[other], border)
+        joins = (ranked[other] >= _FLAT * ranked[border]) | alike(cell_of[flatter], cell_of[other])
         if not joins.any():
-            return cell_of[_fill_hollows(floor, height, low, high, rim)[rank_of]]
-        # As under rising water, a valley spills only over the lowest of its passes.
+            break
+        # In one round, a region joins another only across the flattest of its borders.
         order = np.flatnonzero(joins)
-        first = np.full(len(floor), len(joins))
-        np.minimum.at(first, np.concatenate([low[order], high[order]]), np.tile(order, 2))
-        spills = order[first[high[order]] == order]
-        floor[high[spills]] = low[spills]
+        chosen = np.full(len(region), len(joins))
+        np.minimum.at(chosen, np.concatenate([flatter[order], other[order]]), np.tile(order, 2))
+        joining = order[chosen[other[order]] == order]
+        region[other[joining]] = flatter[joining]
+
+    flattest = cell_of[_without_specks(region, ranked, flatter, other, border)[rank_of]]
+    is_grain = _is_crystalline(flattest, disorder, adjacency.pairs)
+    if is_grain.all() or not is_grain.any():
+        return flattest
+    # What is no grain is shared among the grains around it.
+    return flattest[adjacency.nearest(is_grain, ~is_grain[adjacency.pairs].all(axis=1))[0]]
 
 
-def _fill_hollows(
-    floor: np.ndarray, height: np.ndarray, low: np.ndarray, high: np.ndarray, rim: np.ndarray
+def _without_specks(
+    region: np.ndarray, ranked: np.ndarray, one: np.ndarray, other: np.ndarray, border: np.ndarray
 ) -> np.ndarray:
-    """Give each valley with too small a floor to the neighbour beyond its lowest pass."""
-    ends = np.column_stack([low, high])
-    valleys, first = np.unique(ends, return_index=True)
-    level, target = np.full(len(floor), np.inf), floor.copy()
-    level[valleys] = _SHALLOW * height[rim[first // 2]]
-    flat_cells, cells = np.bincount(floor, height < level[floor]), np.bincount(floor)
-    is_hollow = flat_cells[valleys] < _LEAST_FLOOR * cells[valleys]
-    hollows = valleys[is_hollow]
-    target[hollows] = ends[:, ::-1].ravel()[first[is_hollow]]
-    # Of two that would fill each other, the deeper stays.
-    stays = hollows[(target[target[hollows]] == hollows) & (hollows < target[hollows])]
+    """Join each region with too few flat cells to the neighbour across its flattest border."""
+    ends = np.column_stack([one, other])
+    regions, first = np.unique(ends, return_index=True)
+    limit, target = np.full(len(region), np.inf), region.copy()
+    limit[regions] = _FLAT * ranked[border[first // 2]]
+    flat_cells, cells = np.bincount(region, ranked < limit[region]), np.bincount(region)
+    is_speck = flat_cells[regions] < _LEAST_FLAT_SHARE * cells[regions]
+    specks = regions[is_speck]
+    target[specks] = ends[:, ::-1].ravel()[first[is_speck]]
+    # Of two that would join each other, the flatter stays.
+    stays = specks[(target[target[specks]] == specks) & (specks < target[specks])]
     target[stays] = stays
     return _follow(target)
+
+
+def _is_crystalline(regions: np.ndarray, disorder: np.ndarray, pairs: np.ndarray) -> np.ndarray:
+    """For each cell. A flat patch within a wide boundary or junction is as disordered as they."""
+    pairs = pairs[regions[pairs[:, 0]] != regions[pairs[:, 1]]]
+    on_border, owners = np.repeat(disorder[pairs].max(axis=1), 2), regions[pairs].ravel()
+    best, least, most = np.full((3, len(regions)), [[np.inf], [np.inf], [0]])
+    np.minimum.at(best, regions, disorder)
+    np.minimum.at(least, owners, on_border)
+    np.maximum.at(most, owners, on_border)
+    return (best <= np.maximum(_MORE_PERFECT * least, _NEARLY_PERFECT * most))[regions]
 
 
 def _follow(target: np.ndarray) -> np.ndarray:
@@ -69,12 +97,15 @@ def _follow(target: np.ndarray) -> np.ndarray:
     return target
 
 
-def _lowest_passes(
-    one: np.ndarray, other: np.ndarray, rim: np.ndarray
+def _borders(
+    one: np.ndarray, other: np.ndarray, border: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The deeper floor, the other floor and the pass of each two touching valleys, lowest first."""
+    """For each two regions that touch: the flatter, the other, and their border's flattest cell.
+
+    The flattest borders come first.
+    """
     order = np.flatnonzero(one != other)
-    order = order[np.argsort(rim[order], kind="stable")]
+    order = order[np.argsort(border[order], kind="stable")]
     low, high = np.minimum(one, other)[order], np.maximum(one, other)[order]
     kept = np.sort(np.unique(low * (high.max(initial=0) + 1) + high, return_index=True)[1])
-    return low[kept], high[kept], rim[order][kept]
+    return low[kept], high[kept], border[order][kept]

@@ -1,9 +1,12 @@
-"""cosskwc plot: pictures, animations and grain statistics from a run's folder."""
+"""cosskwc plot: figures, animations, tables and exports from a run's folder."""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
+
+from cosskwc_fenicsx.plots.choices import DPI, FIGURES, FORMATS, Medium
+from cosskwc_fenicsx.runtime.errors import InputError
 
 
 def plot(
@@ -12,7 +15,7 @@ def plot(
         list[str] | None,
         typer.Option(
             metavar="NAME",
-            help="Draw only this field, such as eta, stress_Pa:12, von_mises_Pa, ipf_z or grains. "
+            help="Draw only this field, such as eta, stress_Pa:12, kam_deg, ipf_z or grains. "
             "May be repeated.",
         ),
     ] = None,
@@ -20,9 +23,50 @@ def plot(
         int, typer.Option(metavar="N", help="The frame of the still pictures; -1 is the last.")
     ] = -1,
     animation: Annotated[bool, typer.Option(help="Also make a GIF of each field.")] = True,
+    figure: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME", help=f"Draw only this: {', '.join(FIGURES)}. May be repeated."
+        ),
+    ] = None,
+    file_format: Annotated[
+        str, typer.Option("--format", metavar="|".join(FORMATS), help="The kind of picture.")
+    ] = FORMATS[0],
+    dpi: Annotated[int, typer.Option(metavar="N", help="The resolution, in dots an inch.")] = DPI,
+    export: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="Only write the frame with sharp boundaries: as .ang, .ctf or DAMASK's .vti.",
+        ),
+    ] = None,
+    step: Annotated[
+        str | None, typer.Option(metavar="LENGTH", help='The pixel of --export, as in "0.5 um".')
+    ] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Let --export replace a file.")
+    ] = False,
 ) -> None:
-    """Draw the curves, fields and grains of a finished or running job."""
+    """Draw the curves, fields and grains of a finished or running job, or export a frame."""
     from cosskwc_fenicsx.postprocessing.replot import replot
+    from cosskwc_fenicsx.postprocessing.results import Results
 
-    for path in replot(directory, field or (), frame, animation):
+    medium, written = Medium(file_format.lower(), dpi), []
+    if export is not None:
+        length = None if step is None else _length(step)
+        written += Results(directory).export(frame, export, step=length, overwrite=overwrite)
+    elif step is not None:
+        raise InputError("--step needs --export")
+    if export is None or field or figure:
+        written += replot(directory, field or (), figure or (), frame, animation, medium)
+    for path in written:
         typer.echo(path)
+
+
+def _length(text: str) -> float:
+    from cosskwc_fenicsx.case.quantities import parse_quantity
+
+    try:
+        return parse_quantity(text, "m")
+    except ValueError as error:
+        raise InputError(f"--step: {error}") from None

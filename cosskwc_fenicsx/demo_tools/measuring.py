@@ -12,8 +12,14 @@ from scipy.ndimage import (
     map_coordinates,
 )
 
+from cosskwc_fenicsx.analysis.tracking import GrainTracks
+from cosskwc_fenicsx.case import Case
 from cosskwc_fenicsx.demo_tools.vector_cases import UM, WIDTH, quaternion
-from cosskwc_fenicsx.microstructure.symmetry import CUBIC, disorientation_angle
+from cosskwc_fenicsx.microstructure.symmetry import (
+    CUBIC,
+    disorientation_angle,
+    from_rotation_vector,
+)
 from cosskwc_fenicsx.postprocessing.results import Results
 
 if TYPE_CHECKING:
@@ -88,32 +94,22 @@ def junction_speed(results: Results) -> float:
     return slope(results, areas, first=2) / (24 * UM)
 
 
-def census(results: Results, index: int, first: np.ndarray) -> tuple[np.ndarray, ...]:
-    """For the grains of a periodic 2D frame: which of the orientations `first` each has, how far
-    it has turned from it in degrees, its area, and the pairs of them that are neighbours."""
-    grains = results.grains(index)
-    turned = disorientation_angle(np.roll(grains.orientations, -1, axis=1)[:, None], first, CUBIC)
-    labels = on_grid(results.frame(index), grains.labels)
-    pairs = np.concatenate(
-        [np.column_stack([labels.ravel(), np.roll(labels, 1, axis).ravel()]) for axis in (0, 1)]
-    )
-    pairs = np.unique(np.sort(pairs[pairs[:, 0] != pairs[:, 1]], axis=1), axis=0)
-    return turned.argmin(axis=1), np.degrees(turned.min(axis=1)), grains.volumes, pairs
+def turns_from(case: Case, orientations: np.ndarray) -> np.ndarray:
+    """How far each quaternion, scalar first, is from the nearest of a case's grains, in degrees."""
+    given = from_rotation_vector(case.domain.grains.rotation_vectors)
+    found = np.roll(orientations, -1, axis=1)
+    return np.degrees([disorientation_angle(each, given, CUBIC).min() for each in found])
 
 
-def mullins_points(times: np.ndarray, censuses: Sequence[tuple[np.ndarray, ...]]) -> np.ndarray:
+def mullins_points(tracks: GrainTracks) -> np.ndarray:
     """Each grain's sides and rate of area, between frames in which it keeps its neighbours."""
-    states = []
-    for names, _, areas, pairs in censuses:
-        ends = np.concatenate([pairs, pairs[:, ::-1]])
-        neighbours = [sorted(names[ends[ends[:, 0] == grain, 1]]) for grain in range(len(names))]
-        states.append(dict(zip(names, zip(areas, neighbours, strict=True), strict=True)))
+    rates = np.diff(tracks.volumes, axis=0) / np.diff(tracks.times)[:, None]
     # In the first interval the corners of the Voronoi cells open to their angles.
     points = [
-        (len(around), (after[name][0] - area) / seconds)
-        for before, after, seconds in zip(states[1:], states[2:], np.diff(times)[1:], strict=False)
-        for name, (area, around) in before.items()
-        if name in after and after[name][1] == around
+        (tracks.sides[frame, grain], rates[frame, grain])
+        for frame in range(1, len(rates))
+        for grain in tracks.numbers[frame]
+        if np.array_equal(tracks.neighbours(frame, grain), tracks.neighbours(frame + 1, grain))
     ]
     return np.array(points).T
 

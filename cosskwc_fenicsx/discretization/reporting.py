@@ -42,10 +42,8 @@ def mean_columns(
     spaces = state.spaces
     row = {f"{name}_J_per_m3": float(means[name]) * stress_unit for name in AVERAGED[:4]}
     row["dissipated_energy_J_per_m3"] = state.record.dissipated_energy * stress_unit
-    density = state.points["densities"].sum(axis=-1)
-    row["dislocation_density_per_m2"] = float(spaces.mean(density))
-    threshold = material.dislocations.recrystallised_below
-    row["recrystallised_fraction"] = float(spaces.mean(density < threshold))
+    row["dislocation_density_per_m2"] = float(spaces.mean(state.points["densities"].sum(axis=-1)))
+    row["recrystallised_fraction"] = recrystallised_fraction(state, material)
     stress, strain = means["stress"] * stress_unit, means["strain"]
     row |= {f"stress_{name}_Pa": float(stress[at]) for name, at in SYMMETRIC_COMPONENTS.items()}
     row |= {f"strain_{name}": float(strain[at]) for name, at in SYMMETRIC_COMPONENTS.items()}
@@ -53,6 +51,11 @@ def mean_columns(
         slip = state.points.get("accumulated_slip")
         row["accumulated_slip"] = 0.0 if slip is None else float(spaces.mean(slip[..., 0]))
     return row
+
+
+def recrystallised_fraction(state: State, material: BaseMaterial) -> float:
+    density = state.points["densities"].sum(axis=-1)
+    return float(state.spaces.mean(density < material.dislocations.recrystallised_below))
 
 
 def unwrapped_nodes(spaces: Spaces) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

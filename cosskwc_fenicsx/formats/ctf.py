@@ -1,4 +1,4 @@
-"""Read Oxford .ctf maps, and stacks of them."""
+"""Read Oxford .ctf maps and stacks of them, and write maps."""
 
 import math
 import re
@@ -6,7 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
+from cosskwc_fenicsx.formats.ebsd_frames import FRAME_KEY
 from cosskwc_fenicsx.formats.ebsd_points import (
+    MICROMETRE,
     Choices,
     Listing,
     Points,
@@ -19,8 +21,27 @@ from cosskwc_fenicsx.formats.ebsd_points import (
 from cosskwc_fenicsx.formats.tables import read_table
 from cosskwc_fenicsx.microstructure.ebsd_map import Phase
 from cosskwc_fenicsx.microstructure.lattices import LATTICES
+from cosskwc_fenicsx.microstructure.orientations import to_bunge
 
 _CTF_COLUMNS = ("phase", "x", "y", "euler1", "euler2", "euler3")
+_OURS = f"{FRAME_KEY} aligned"
+_HEADER = """Channel Text File
+Prj\tSimulated, {ours}
+Author\tcosskwc-fenicsx
+JobMode\tGrid
+XCells\t{columns}
+YCells\t{rows}
+XStep\t{step:.8g}
+YStep\t{step:.8g}
+AcqE1\t0
+AcqE2\t0
+AcqE3\t0
+Euler angles refer to Sample Coordinate system (CS0)!\tMag\t1\tCoverage\t100\tDevice\t0\tKV\t20\t\
+TiltAngle\t70\tTiltAxis\t0
+Phases\t1
+3.6;3.6;3.6\t90;90;90\tSimulated\t{laue}\t{space_group}
+Phase\tX\tY\tBands\tError\tEuler1\tEuler2\tEuler3\tMAD\tBC\tBS"""
+_FORMATS = ("%d", "%.8g", "%.8g", "%d", "%d", "%.4f", "%.4f", "%.4f", "%.4f", "%d", "%d")
 
 
 def read_ctf(path: Path, _: Choices) -> Points:
@@ -52,7 +73,7 @@ def read_ctf(path: Path, _: Choices) -> Points:
         {index: _ctf_phase(line) for index, line in enumerate(described, 1)},
         ids,
         indexed=(ids != 0) & ~np.isnan(euler).any(axis=1),
-        usual_frame="oxford",
+        usual_frame="aligned" if _OURS in header.get("prj", "") else "oxford",
         usual_unit="deg",
         misfit_degrees=columns("mad")[:, 0] if "mad" in names else None,
         listing=listing,
@@ -76,3 +97,22 @@ def _ctf_phase(line: str) -> Phase:
     if len(fields) < 4 or not fields[3].isdecimal() or not 1 <= int(fields[3]) <= len(LATTICES):
         raise ValueError(f'the phase "{line[:60]}" has no Laue group from 1 to {len(LATTICES)}')
     return Phase(fields[2], LATTICES[int(fields[3]) - 1])
+
+
+def write_ctf(
+    path: Path, quaternions: np.ndarray, step: float, *, quality: np.ndarray, cubic: bool
+) -> None:
+    """As `write_ang` does. The quality, from 0 to 1, becomes the band contrast."""
+    rows, columns, _ = quaternions.shape
+    indexed, step = np.isfinite(quaternions).all(axis=-1), step / MICROMETRE
+    (y, x), contrast = np.indices((rows, columns)), np.rint(255 * quality.clip(0, 1)) * indexed
+    angles = np.degrees(np.nan_to_num(to_bunge(quaternions)))
+    bands, error, misfit = 8 * indexed, 3 * ~indexed, 0 * indexed
+    table = np.dstack(
+        [indexed, x * step, y * step, bands, error, angles, misfit, contrast, contrast]
+    )
+    laue, space_group = (11, 225) if cubic else (1, 2)
+    header = _HEADER.format(
+        ours=_OURS, columns=columns, rows=rows, step=step, laue=laue, space_group=space_group
+    )
+    np.savetxt(path, table.reshape(rows * columns, -1), _FORMATS, "\t", header=header, comments="")

@@ -1,4 +1,4 @@
-"""Read DAMASK's grid of materials (.vti), and the orientations in its material.yaml."""
+"""Read and write DAMASK's grid of materials (.vti), and the orientations in its material.yaml."""
 
 import math
 from contextlib import suppress
@@ -44,6 +44,42 @@ def read_materials(path: Path) -> Crystals:
     phases = tuple(_phase(name, tables.get("phase")) for name in distinct.tolist())
     # DAMASK's passive rotation, with its sign convention, has the components of our active one.
     return Crystals(np.roll(quaternions, -1, axis=1), phases, numbers)
+
+
+def write_vti(path: Path, labels: np.ndarray, spacing: np.ndarray, origin: np.ndarray) -> None:
+    """`labels` are indexed by x, y and z, and lengths are in metres."""
+    from vtkmodules.util.numpy_support import numpy_to_vtk
+    from vtkmodules.vtkCommonDataModel import vtkImageData
+    from vtkmodules.vtkIOXML import vtkXMLImageDataWriter
+
+    image, writer = vtkImageData(), vtkXMLImageDataWriter()
+    image.SetDimensions([count + 1 for count in labels.shape])
+    image.SetSpacing(spacing.tolist())
+    image.SetOrigin(origin.tolist())
+    materials = numpy_to_vtk(labels.ravel(order="F").astype(np.int64), deep=True)
+    materials.SetName("material")
+    image.GetCellData().AddArray(materials)
+    writer.SetInputData(image)
+    writer.SetDataModeToBinary()  # DAMASK's solver reads no appended data
+    writer.WriteToOutputStringOn()
+    writer.Write()
+    path.write_text(writer.GetOutputString())
+
+
+def write_materials(path: Path, quaternions: np.ndarray, lattice: str | None) -> None:
+    """One material for each quaternion, scalar last. Their one phase is left to be filled in."""
+    import yaml
+
+    scalar_first = np.roll(quaternions, 1, axis=1) * np.where(quaternions[:, 3:] < 0, -1, 1)
+    tables = {
+        "homogenization": {"SX": {"N_constituents": 1, "mechanical": {"type": "pass"}}},
+        "phase": {"crystal": {"lattice": lattice} if lattice else {}},
+        "material": [
+            {"homogenization": "SX", "constituents": [{"phase": "crystal", "v": 1.0, "O": q}]}
+            for q in scalar_first.tolist()
+        ],
+    }
+    path.write_text(yaml.safe_dump(tables, default_flow_style=None, sort_keys=False))
 
 
 def _load(path: Path) -> Any:

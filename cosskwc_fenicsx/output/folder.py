@@ -25,6 +25,7 @@ _RESULT_FILES = (
     files.FIELD_INDEX,
     files.FIELD_SERIES,
     files.GRAINS,
+    files.GRAIN_TRACKS,
     files.FINAL_MAP,
 )
 

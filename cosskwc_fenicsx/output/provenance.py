@@ -6,6 +6,8 @@ import hashlib
 import json
 import platform
 import sys
+from collections.abc import Mapping
+from contextlib import suppress
 from itertools import chain, count
 from os import PathLike
 from pathlib import Path
@@ -24,12 +26,14 @@ if TYPE_CHECKING:
 _LIBRARIES = ("dolfinx", "ufl", "basix", "ffcx", "petsc4py", "mpi4py", "numpy", "scipy")
 
 
-def write_case(case: Case, directory: str | PathLike, comm: MPI.Comm, version: int = 1) -> Path:
+def write_case(
+    case: Case, directory: str | PathLike, comm: MPI.Comm, facts: Mapping[str, float] | None = None
+) -> Path:
     """Write the case as case.toml, or beside it where that file is the user's. Returns the path.
 
-    `version` is that of the folder's format.
+    `facts` go into the folder's record, which keeps those of a run that is resumed.
     """
-    return on_root(comm, lambda: _write(case, Path(directory), comm.size, version))
+    return on_root(comm, lambda: _write(case, Path(directory), comm.size, facts or {}))
 
 
 def is_our_case(path: Path) -> bool:
@@ -52,15 +56,18 @@ def read_record(directory: Path) -> dict[str, Any]:
     return record
 
 
-def _write(case: Case, directory: Path, ranks: int, version: int) -> Path:
+def _write(case: Case, directory: Path, ranks: int, facts: Mapping[str, float]) -> Path:
     versions = _versions()
     comments = "".join(f"# {name} {release}\n" for name, release in versions.items())
     body = f"{comments}# ranks {ranks}\n\n{case.to_toml()}".encode()
     others = (f"case.resolved{number if number > 1 else ''}.toml" for number in count(1))
     paths = (directory / name for name in chain(["case.toml"], others))
     path = next(path for path in paths if not path.exists() or is_our_case(path))
-    record = {
-        "format": version,
+    record: dict[str, Any] = {"format": 1}
+    with suppress(InputError):
+        record = read_record(directory)
+    record |= {
+        **facts,
         "case": path.name,
         "versions": versions,
         "ranks": ranks,

@@ -54,9 +54,9 @@ class Store:
     def read(self, index: int, names: Collection[str] | None = None) -> Frame:
         return self._read_frame(self.entries[self.number(index)], names)
 
-    def spread(self, most: int) -> list[int]:
-        """At most this many frames, evenly spaced, with the first and the last among them."""
-        count = len(self.entries)
+    def spread(self, most: int, among: int | None = None) -> list[int]:
+        """At most this many frames, evenly spaced from the first to the last of so many."""
+        count = among or len(self.entries)
         return np.linspace(0, count - 1, min(count, most)).round().astype(int).tolist()
 
 

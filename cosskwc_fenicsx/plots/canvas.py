@@ -1,6 +1,5 @@
 """Matplotlib figures that need no display and leave pyplot, and the user's backend, alone."""
 
-import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,13 +14,17 @@ from PIL import Image
 
 from cosskwc_fenicsx.output.gallery import new_picture
 
-DPI = 110
+FILM_DPI = 110
 _STYLE = {
-    "font.size": 9,
-    "axes.titlesize": 9,
-    "legend.fontsize": 8,
-    "legend.framealpha": 0.7,
+    "font.size": 11,
+    "axes.titlesize": 11,
+    "legend.fontsize": 10,
+    "legend.frameon": False,
+    "lines.linewidth": 1.8,
     "axes.formatter.useoffset": False,
+    "figure.constrained_layout.h_pad": 0.08,
+    "figure.constrained_layout.w_pad": 0.08,
+    "pdf.fonttype": 42,  # journals refuse the default Type 3 fonts
     "text.parse_math": False,  # a stage's name may hold dollar signs
 }
 
@@ -34,11 +37,28 @@ def drawing() -> Iterator[None]:
 
 
 def panels(count: int, columns: int, size: tuple[float, float]) -> tuple[Figure, list[Axes]]:
-    """A figure with `count` axes in rows, each `size` inches with its labels."""
-    columns = min(columns, count)
-    rows = math.ceil(count / columns)
-    figure = Figure(figsize=(columns * size[0], rows * size[1]), dpi=DPI, layout="constrained")
-    return figure, [figure.add_subplot(rows, columns, number + 1) for number in range(count)]
+    """A figure with `count` axes of `size` inches with their labels, in rows that leave no gap."""
+    rows = np.array_split(np.arange(count), -(-count // columns))
+    figure = Figure(figsize=(len(rows[0]) * size[0], len(rows) * size[1]), layout="constrained")
+    strips = figure.subfigures(len(rows), squeeze=False)[:, 0]
+    return figure, [
+        ax
+        for strip, row in zip(strips, rows, strict=True)
+        for ax in strip.subplots(1, len(row), squeeze=False)[0]
+    ]
+
+
+def legend_beside(ax: Axes, **options: object) -> None:
+    """Outside the axes, where no curve can be."""
+    ax.legend(
+        loc="upper left", bbox_to_anchor=(1, 1), handlelength=1.4, borderaxespad=0.3, **options
+    )
+
+
+def save(figure: Figure, path: Path, dpi: int) -> Path:
+    with new_picture(path) as draft:
+        figure.savefig(draft, format=path.suffix[1:], dpi=dpi, bbox_inches="tight")
+    return path
 
 
 def to_image(figure: Figure) -> Image.Image:
@@ -47,15 +67,12 @@ def to_image(figure: Figure) -> Image.Image:
     return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
 
 
-def save(images: list[Image.Image], path: Path) -> Path:
-    """Write one image as .png, or several as a .gif that rests on its last."""
+def save_film(images: list[Image.Image], path: Path) -> Path:
+    """A GIF that rests on its last image."""
+    pause = min(max(6000 // len(images), 60), 600)  # ms
+    pauses = [pause] * (len(images) - 1) + [1500]
     with new_picture(path) as draft:
-        if path.suffix == ".png":
-            images[0].save(draft, "PNG")
-        else:
-            pause = min(max(6000 // len(images), 60), 600)  # ms
-            pauses = [pause] * (len(images) - 1) + [1500]
-            images[0].save(
-                draft, "GIF", save_all=True, append_images=images[1:], duration=pauses, loop=0
-            )
+        images[0].save(
+            draft, "GIF", save_all=True, append_images=images[1:], duration=pauses, loop=0
+        )
     return path

@@ -1,4 +1,4 @@
-"""Curves: the history and the grains against time, and the profiles of a 1D run."""
+"""Curves: the history against time, stress against strain, and the profiles of a 1D run."""
 
 from collections.abc import Mapping, Sequence
 
@@ -6,142 +6,160 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
-from cosskwc_fenicsx.output.frame import Frame
-from cosskwc_fenicsx.plots.canvas import panels
+from cosskwc_fenicsx.analysis.analysed_store import Snapshot
+from cosskwc_fenicsx.analysis.stress_strain import stress_strain
+from cosskwc_fenicsx.plots.canvas import legend_beside, panels
 from cosskwc_fenicsx.plots.quantities import Quantity, Scale
-from cosskwc_fenicsx.plots.scales import axis_label, limits_for, moment, short_name
+from cosskwc_fenicsx.plots.scales import axis_label, is_flat, moment, short_name
 
 type Table = Mapping[str, np.ndarray]
+type Panel = tuple[str, str, dict[str, str]]  # its title, its unit, and columns by legend entry
 
-_PANEL = (4.0, 2.7)
+PANEL = (4.9, 3.2)
 _COMPONENTS = ("11", "22", "33", "12", "13", "23")
+_SUBSCRIPTS = str.maketrans("123", "₁₂₃")
 _ENERGIES = ("free", "boundary", "elastic", "stored", "dissipated")
-_HISTORY = (  # title, unit, the columns by legend entry
+_HISTORY: tuple[Panel, ...] = (
     ("energy density", "J/m³", {part: f"{part}_energy_J_per_m3" for part in _ENERGIES}),
-    ("crystallinity η", "", {end: f"eta_{end}" for end in ("max", "min")}),
+    ("least crystallinity η", "", {"": "eta_min"}),
     ("orientation", "°", {end: f"orientation_{end}_deg" for end in ("max", "mean", "min")}),
-    ("mean stress", "Pa", {f"σ{ij}": f"stress_{ij}_Pa" for ij in _COMPONENTS}),
+    (
+        "mean stress",
+        "Pa",
+        {f"σ{ij.translate(_SUBSCRIPTS)}": f"stress_{ij}_Pa" for ij in _COMPONENTS},
+    ),
     ("dislocation density", "m⁻²", {"": "dislocation_density_per_m2"}),
-    ("recrystallised fraction", "", {"": "recrystallised_fraction"}),
     ("accumulated slip", "", {"": "accumulated_slip"}),
     ("temperature", "K", {"": "temperature_K"}),
+    ("time step", "s", {"": "time_step_s"}),
 )
-_DIAMETERS = {
-    "largest": "max_diameter_m",
-    "mean by volume": "weighted_mean_diameter_m",
-    "mean": "mean_diameter_m",
-    "smallest": "min_diameter_m",
-}
+_LEAST_STRAIN = 1e-8
 
 
-def draw_history(history: Table) -> Figure:
+def draw_history(history: Table) -> Figure | None:
+    if not len(history.get("time_s", ())):
+        return None
+    steps = history.get("time_step_s", np.zeros(len(history["time_s"])))
+    return draw_against_time(
+        {**history, "time_step_s": np.where(steps > 0, steps, np.nan)}, _HISTORY
+    )
+
+
+def draw_against_time(table: Table, wanted: Sequence[Panel]) -> Figure | None:
+    """The panels in which something changes; None if nothing does."""
     shown = [
-        (title, unit, curves)
-        for title, unit, columns in _HISTORY
-        if (curves := _visible(history, columns, unit))
+        (t, unit, curves)
+        for t, unit, columns in wanted
+        if (curves := _visible(table, columns, unit))
     ]
-    strains = {ij: history[f"strain_{ij}"] for ij in _COMPONENTS if f"strain_{ij}" in history}
-    loaded = max(strains, key=lambda ij: np.ptp(strains[ij]), default="")
-    is_loaded = bool(loaded) and np.ptp(strains[loaded]) > 1e-8
-    steps = history.get("time_step_s", np.zeros(1))
-    count = len(shown) + int(is_loaded) + int(steps.any())
-    figure, axes = panels(count, 2 if count == 4 else 3, _PANEL)
-    for ax, (title, unit, curves) in zip(axes, shown, strict=False):
-        _against_time(ax, history, title, unit, curves)
-    if is_loaded:
-        ax, stress = axes[len(shown)], history[f"stress_{loaded}_Pa"]
-        strain_size, strain_label = axis_label(f"mean strain ε{loaded}", strains[loaded], "")
-        size, label = axis_label(f"mean stress σ{loaded}", stress, "Pa")
-        ax.plot(strains[loaded] / strain_size, stress / size)
-        ax.set(xlabel=strain_label, ylabel=label)
-    if steps.any():
-        _against_time(axes[-1], history, "time step", "s", {"": np.where(steps > 0, steps, np.nan)})
-        axes[-1].set_ylim(bottom=0)
-    _name_stages(axes[0], history)
+    if not shown or not np.ptp(table["time_s"]):
+        return None
+    figure, axes = panels(len(shown), 2 if len(shown) == 4 else 3, PANEL)
+    time_size, time_label = axis_label("time", table["time_s"], "s")
+    time = table["time_s"] / time_size
+    for ax, (title, unit, curves) in zip(axes, shown, strict=True):
+        size, label = axis_label(title, np.concatenate(list(curves.values())), unit)
+        for name, values in curves.items():
+            # The sum often lies on one of its parts.
+            style = "k--" if name == "free" else "o-" if len(time) < 30 else "-"
+            ax.plot(time, values / size, style, label=name, ms=4, zorder=2 + (name == "free"))
+        ax.set(xlabel=time_label, ylabel=label)
+        if any(curves):
+            legend_beside(ax)
+        _mark_stages(ax, table, time_size)
     return figure
 
 
-def draw_grain_history(table: Table, diameters: np.ndarray) -> Figure:
-    """The grains against time, and the sizes they end with."""
-    figure, (count, size, fraction, sizes) = panels(4, 2, _PANEL)
-    _against_time(count, table, "grains", "", {"": table["grain_count"]})
-    count.set_ylim(0, 1.1 * count.get_ylim()[1])
-    count.yaxis.set_major_locator(MaxNLocator(integer=table["grain_count"].max() < 10_000))
-    _against_time(size, table, "equivalent diameter", "m", _visible(table, _DIAMETERS, "m"))
-    size.set_ylim(0, 1.1 * size.get_ylim()[1])
-    fraction_curve = {"": table["recrystallised_fraction"]}
-    _against_time(fraction, table, "recrystallised fraction", "", fraction_curve)
-    unit, label = axis_label("equivalent diameter at the end", diameters, "m")
-    sizes.hist(diameters / unit, bins=20, range=(0, 1.05 * diameters.max() / unit), rwidth=0.9)
-    sizes.set(xlabel=label, ylabel="grains")
-    sizes.yaxis.set_major_locator(MaxNLocator(integer=True))
-    _name_stages(count, table)
+def draw_stress_strain(history: Table) -> Figure | None:
+    """The component that is strained most, and the equivalents, in the stages that strain."""
+    if not len(history.get("strain_11", ())):
+        return None
+    found = stress_strain(history, None)
+    changes = np.abs(np.diff(found.strain, axis=0, prepend=0))
+    i, j = sorted(divmod(int(changes.sum(axis=0).round(12).argmax()), 3))
+    if changes[:, i, j].sum() < _LEAST_STRAIN or is_flat(found.stress, "Pa") or len(changes) < 3:
+        return None
+    stages = {
+        name: np.flatnonzero(history["stage"] == name)
+        for name in dict.fromkeys(history["stage"])
+        if changes[history["stage"] == name, i, j].sum() > 0.01 * changes[:, i, j].sum()
+    }
+    ij = f"{i + 1}{j + 1}".translate(_SUBSCRIPTS)
+    curves = (
+        (f"strain ε{ij}", found.strain[:, i, j], f"stress σ{ij}", found.stress[:, i, j]),
+        ("von Mises strain", found.equivalent_strain, "von Mises stress", found.equivalent_stress),
+    )
+    figure, axes = panels(2, 2, (4.9, 3.8))
+    for ax, (strain_name, strain, stress_name, stress) in zip(axes, curves, strict=True):
+        size, label = axis_label(stress_name, stress, "Pa")
+        for name, rows in stages.items():
+            joined = slice(max(rows[0] - 1, 0), rows[-1] + 1)
+            ax.plot(100 * strain[joined], stress[joined] / size, label=short_name(name))
+        ax.set(xlabel=f"{strain_name} (%)", ylabel=label)
+        ax.update_datalim([(0, 0)])
+        ax.locator_params(axis="x", nbins=6)
+    if 1 < len(stages) <= 10:
+        legend_beside(axes[-1])
     return figure
 
 
-def draw_profiles(frames: Sequence[Frame], quantities: Sequence[Quantity]) -> Figure:
-    figure, axes = panels(len(quantities), 2, (5.4, 2.9))
-    colours = colormaps["viridis"](np.linspace(0.9, 0, len(frames) + 1)[1:])
-    for ax, quantity in zip(axes, quantities, strict=True):
-        scale = Scale.of(quantity, frames)
-        for frame, colour in zip(frames, colours, strict=True):
-            draw_profile(ax, frame, quantity, scale, colour)
-    names = [moment(frame.stage, frame.time) for frame in frames]
-    figure.legend(axes[0].lines, names, loc="outside upper center", ncols=6, frameon=False)
+def draw_profiles(snapshots: Sequence[Snapshot], quantities: Sequence[Quantity]) -> Figure | None:
+    shown = [
+        quantity
+        for quantity in quantities
+        if not is_flat(np.concatenate([quantity.values(s) for s in snapshots]), quantity.unit)
+    ]
+    if not shown:
+        return None
+    figure, axes = panels(len(shown), 3 if len(shown) == 3 else 2, PANEL)
+    for ax, quantity in zip(axes, shown, strict=True):
+        scale = Scale.of(quantity, snapshots)
+        for snapshot, colour in zip(snapshots, in_time_order(len(snapshots)), strict=True):
+            draw_profile(ax, snapshot, quantity, scale, colour)
+    names = [moment(snapshot.frame.stage, snapshot.frame.time) for snapshot in snapshots]
+    figure.legend(axes[0].lines, names, loc="upper left", bbox_to_anchor=(1, 0.98))
     return figure
 
 
 def draw_profile(
-    ax: Axes, frame: Frame, quantity: Quantity, scale: Scale, colour: object = "C0"
+    ax: Axes, snapshot: Snapshot, quantity: Quantity, scale: Scale, colour: object = "C0"
 ) -> None:
+    frame, (low, high) = snapshot.frame, scale.limits
     x = frame.points[:, 0] if quantity.nodal else frame.corners()[:, :, 0].mean(axis=1)
     order, (size, label) = np.argsort(x), axis_label("x", x, "m")
-    ax.plot(x[order] / size, quantity.values(frame)[order] / scale.size, color=colour, lw=1.2)
-    ax.set(xlabel=label, ylabel=scale.label, ylim=_padded(*scale.limits))
+    ax.plot(x[order] / size, quantity.values(snapshot)[order] / scale.size, color=colour, lw=1.4)
+    ax.set(
+        xlabel=label, ylabel=scale.label, ylim=(low - (high - low) / 20, high + (high - low) / 20)
+    )
     ax.set_xlim(frame.points[:, 0].min() / size, frame.points[:, 0].max() / size)
 
 
+def in_time_order(count: int) -> np.ndarray:
+    """Colours that darken."""
+    return colormaps["viridis"](np.linspace(0.95, 0, count + 1)[1:])
+
+
 def _visible(table: Table, columns: dict[str, str], unit: str) -> dict[str, np.ndarray]:
-    """The curves that exist, less those that stay at zero, unless zero is just another angle."""
+    """The curves that exist, less those that stay at zero; none if all of them are level."""
     curves = {label: table[name] for label, name in columns.items() if name in table}
+    if all(is_flat(values, unit) for values in curves.values()):
+        return {}
     peaks = {label: np.abs(np.nan_to_num(values)).max() for label, values in curves.items()}
-    least = -1 if unit == "°" else 1e-6 * max(peaks.values(), default=0)
+    least = -1 if unit == "°" else 1e-3 * max(peaks.values())  # zero is just another angle
     return {label: curves[label] for label in curves if peaks[label] > least}
 
 
-def _against_time(ax: Axes, table: Table, title: str, unit: str, curves: Table) -> None:
-    time_size, time_label = axis_label("time", table["time_s"], "s")
-    time, everything = table["time_s"] / time_size, np.concatenate(list(curves.values()))
-    size, label = axis_label(title, everything, unit)
-    limits = limits_for(np.nanmin(everything) / size, np.nanmax(everything) / size, unit)
-    if title.endswith("fraction"):
-        size, label, limits = 1.0, title, (0.0, 1.0)
-    for name, values in curves.items():
-        ax.plot(time, values / size, ".-" if len(time) < 30 else "-", label=name, lw=1.2)
-    ax.set(xlabel=time_label, ylabel=label, ylim=_padded(*limits))
-    for _, start, _ in _stages(table)[1:20]:
-        if start > 0:
-            ax.axvline(start / time_size, color="0.8", lw=0.8, zorder=0)
-    if any(curves):
-        ax.legend(ncols=1 + len(curves) // 4)
-
-
-def _stages(table: Table) -> list[tuple[str, float, float]]:
-    """Each stage's name, start and end."""
-    names, times = table["stage"], table["time_s"]
+def _mark_stages(ax: Axes, table: Table, size: float) -> None:
+    """With a line between timed stages, and the name of each that has room for it."""
+    names, times = table["stage"], table["time_s"] / size
     last = np.flatnonzero(np.append(names[1:] != names[:-1], True))
-    return list(zip(names[last], [0.0, *times[last[:-1]]], times[last], strict=True))
-
-
-def _name_stages(ax: Axes, table: Table) -> None:
-    size, total = axis_label("time", table["time_s"], "s")[0], table["time_s"][-1]
-    for name, start, end in _stages(table):
-        if end - start > 0.1 * total:
-            middle, above = (start + end) / 2 / size, ax.get_xaxis_transform()
-            ax.text(middle, 1.02, short_name(name), transform=above, ha="center", color="0.4")
-
-
-def _padded(low: float, high: float) -> tuple[float, float]:
-    return low - 0.05 * (high - low), high + 0.05 * (high - low)
+    starts, ends = np.append(0, times[last[:-1]]), times[last]
+    timed = np.flatnonzero(ends > starts)
+    for stage in timed if 1 < len(timed) <= 20 else ():
+        name, start, end = short_name(names[last[stage]]), starts[stage], ends[stage]
+        if start > 0:
+            ax.axvline(start, color="0.8", lw=0.8, zorder=0)
+        if (end - start) / times[-1] > 0.035 * (len(name) + 1):
+            above = ax.get_xaxis_transform()
+            ax.text((start + end) / 2, 1.02, name, transform=above, ha="center", color="0.35")

@@ -4,50 +4,78 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
+from matplotlib.ticker import MaxNLocator
+from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
+from cosskwc_fenicsx.analysis.analysed_store import Snapshot
 from cosskwc_fenicsx.model.lattices import ColourKey
-from cosskwc_fenicsx.output.frame import Frame
 from cosskwc_fenicsx.plots.canvas import panels
 from cosskwc_fenicsx.plots.quantities import Quantity, Scale
 from cosskwc_fenicsx.plots.scales import moment, readable
 from cosskwc_fenicsx.plots.view import View, pixel_centres
 
+MAP_INCHES = 3.4
+_KEY_INCHES = 1.7
+
 
 class Mapper:
-    """Draws maps, and keeps its view for as long as the frames share a mesh."""
+    """Draws maps of about `pixels` across, and keeps its view while the frames share a mesh."""
 
-    def __init__(self, frame: Frame) -> None:
-        self._view = View(frame)
-        width, height = np.ptp(self._view.extent, axis=0)
-        self.panel = (3.4, float(np.clip(2.6 * height / width, 1.0, 4.0)) + 0.6)
+    def __init__(self, pixels: float) -> None:
+        self._pixels = pixels
+        self._view: View | None = None
 
-    def sheet(self, frames: Sequence[Frame], quantities: Sequence[Quantity]) -> Figure:
-        """A row for each frame and a column for each quantity, which keeps one scale."""
-        figure, axes = panels(len(frames) * len(quantities), len(quantities), self.panel)
-        scales = [Scale.of(quantity, frames) for quantity in quantities]
-        places = iter(axes)
-        for frame in frames:
-            for quantity, scale in zip(quantities, scales, strict=True):
-                self.draw(next(places), frame, quantity, scale)
-        if key := next((quantity.key for quantity in quantities if quantity.key), None):
-            width, height = figure.get_size_inches()
-            figure.set_size_inches(width + 1.6, height)
-            figure.set_layout_engine("constrained", rect=(0, 0, width / (width + 1.6), 1))
-            add_ipf_key(figure, key, width / (width + 1.6))
+    def view_of(self, snapshot: Snapshot) -> View:
+        if self._view is None or not self._view.suits(snapshot.frame):
+            self._view = View(snapshot.frame, self._pixels)
+        return self._view
+
+    def size_of(self, snapshot: Snapshot) -> tuple[float, float]:
+        """A map's width and height, in inches."""
+        width, height = np.ptp(self.view_of(snapshot).extent, axis=0)
+        slope = float(np.clip(height / width, 0.2, 1.6))
+        return MAP_INCHES / min(slope, 1) ** 0.3, MAP_INCHES * slope / min(slope, 1) ** 0.3
+
+    def sheet(self, snapshots: Sequence[Snapshot], quantities: Sequence[Quantity]) -> Figure | None:
+        """Each quantity in each frame where it varies, on one scale. None if nothing does."""
+        scales = {quantity.name: Scale.of(quantity, snapshots) for quantity in quantities}
+        rows = [[(s, q) for q in quantities if scales[q.name].shows(q, s)] for s in snapshots]
+        per_frame = max(map(len, rows))
+        if not per_frame:
+            return None
+        # A first frame with little in it would only push the others out of line.
+        rows = rows[len(rows) > 2 and 2 * len(rows[0]) < per_frame :]
+        shown = [panel for row in rows for panel in row]
+        width, height = self.size_of(snapshots[0])
+        has_bars = any(quantity.colour_map for _, quantity in shown)
+        columns = min(
+            per_frame if per_frame > 1 and len(shown) > 3 else 3, 4 if height > width / 2 else 2
+        )
+        figure, axes = panels(len(shown), columns, (width + 0.2 + 0.8 * has_bars, height + 0.75))
+        for ax, (snapshot, quantity) in zip(axes, shown, strict=True):
+            self.draw(ax, snapshot, quantity, scales[quantity.name])
+        if key := next((quantity.key for _, quantity in shown if quantity.key), None):
+            share = _KEY_INCHES / figure.get_figwidth()
+            add_ipf_key(figure, key, 1, share)
         return figure
 
-    def draw(self, ax: Axes, frame: Frame, quantity: Quantity, scale: Scale) -> None:
-        if not self._view.suits(frame):
-            self._view = View(frame)
-        view = self._view
+    def draw(
+        self,
+        ax: Axes,
+        snapshot: Snapshot,
+        quantity: Quantity,
+        scale: Scale,
+        colour_bar: bool = True,
+    ) -> AxesImage:
+        view, frame = self.view_of(snapshot), snapshot.frame
         size, unit = readable(view.high - view.low, "m")
         (left, bottom), (right, top) = view.extent / size
         is_strip = not 0.1 < (top - bottom) / (right - left) < 10
         image = ax.imshow(
-            view.image(frame, quantity) / scale.size,
+            view.image(snapshot, quantity) / scale.size,
             cmap=quantity.colour_map,
             vmin=scale.limits[0],
             vmax=scale.limits[1],
@@ -55,40 +83,71 @@ class Mapper:
             extent=(left, right, bottom, top),
             aspect="auto" if is_strip else "equal",
         )
-        if quantity.colour_map:
-            add_colour_bar(ax, image)
+        if quantity.has_lines:
+            lines, width = (
+                [line / size for line in view.lines(snapshot)],
+                _line_width(view, snapshot),
+            )
+            ax.add_collection(LineCollection(lines, colors="k", lw=width), autolim=False)
+        if quantity.colour_map and colour_bar:
+            bar = ax.inset_axes((1.03, 0, 0.045, 1))
+            ax.figure.colorbar(
+                image, cax=bar, extend=scale.extend, ticks=MaxNLocator("auto", steps=[1, 2, 5, 10])
+            )
         place = ", mid-height" if view.is_section else ""
         ax.set_title(f"{scale.label}\n{moment(frame.stage, frame.time)}{place}")
         if view.is_box:
             _outline_box(ax, view, size, unit)
-        else:
+        elif is_strip:  # its axes have different scales
             ax.set(xlabel=f"x ({unit})", ylabel=f"y ({unit})")
+        else:
+            _add_scale_bar(ax, right - left, top - bottom, unit)
+        return image
 
 
-def add_colour_bar(ax: Axes, colours: ScalarMappable) -> None:
-    ax.figure.colorbar(colours, cax=ax.inset_axes((1.03, 0, 0.045, 1)))
-
-
-def add_ipf_key(figure: Figure, key: ColourKey, left: float) -> None:
-    """The legend, right of this share of the figure."""
-    ax = figure.add_axes((left + 0.15 * (1 - left), 0, 0.7 * (1 - left), 1))
-    ax.set_in_layout(False)
+def add_ipf_key(figure: Figure, key: ColourKey, left: float, width: float) -> None:
+    """The legend, in a strip of the figure."""
+    ax = figure.add_axes((left + 0.15 * width, 0, 0.7 * width, 1))
     low, high = np.reshape(key.extent, (2, 2)).T
-    x, y = np.moveaxis(pixel_centres(low, high, np.array([120, 106])), -1, 0)
+    x, y = np.moveaxis(pixel_centres(low, high, np.array([480, 424])), -1, 0)
     polar, azimuth = key.polar_angle(np.hypot(x, y)), np.arctan2(y, x)
     across = np.sin(polar) * np.array([np.cos(azimuth), np.sin(azimuth)])
     colours = key.colours(np.dstack([*across, np.cos(polar)]))
     ax.imshow(np.dstack([colours, key.inside(x, y)]), origin="lower", extent=key.extent)
     for name, place in key.labels.items():
-        ax.text(*place, name, ha="center")
-    ax.text(0.5, -0.35, f"{key.name} key", ha="center", color="0.4", transform=ax.transAxes)
+        ax.text(*place, name, ha="center", fontsize="small")
     ax.set_axis_off()
 
 
+def _line_width(view: View, snapshot: Snapshot) -> float:
+    """Thinner as grains get smaller."""
+    across = (view.high - view.low).max() / snapshot.grains.diameters.mean()
+    return float(np.clip(3 / across**0.5, 0.3, 1.0))
+
+
+def _add_scale_bar(ax: Axes, width: float, height: float, unit: str) -> None:
+    lengths = 10 ** np.floor(np.log10(width / 3.5)) * np.array([1, 2, 5])
+    length, thickness = lengths[lengths <= width / 3.5][-1], max(width, height) / 110
+    bar = AnchoredSizeBar(
+        ax.transData,
+        length,
+        f"{length:g} {unit}",
+        "lower left",
+        0.25,
+        0.4,
+        3,
+        size_vertical=thickness,
+    )
+    bar.patch.set(linewidth=0, alpha=0.85)
+    ax.add_artist(bar)
+    ax.set(xticks=[], yticks=[])
+
+
 def _outline_box(ax: Axes, view: View, size: float, unit: str) -> None:
+    """Its edges' lengths serve as the scale."""
     edges = view.edges() / size
     lines = list(edges.reshape(-1, 2, 2))
-    ax.add_collection(LineCollection(lines, colors="0.2", lw=0.6, clip_on=False))
+    ax.add_collection(LineCollection(lines, colors="k", lw=0.9, clip_on=False))
     lengths = (view.high - view.low) / size
     labelled = (
         (edges[0, 1], (4, -4), "left"),
@@ -105,6 +164,6 @@ def _outline_box(ax: Axes, view: View, size: float, unit: str) -> None:
             ha=side,
             va="center" if axis == "z" else "top",
             rotation=90 if axis == "z" else 0,
-            fontsize=8,
+            fontsize="small",
         )
     ax.set_axis_off()

@@ -1,18 +1,18 @@
-"""What can be drawn: the stored fields, their components, and a few derived from them."""
+"""What can be drawn: the stored fields, their components, and those derived from them."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from cosskwc_fenicsx.analysis.analysed_store import AnalysedStore
-from cosskwc_fenicsx.analysis.grains import FIELDS_NEEDED, cell_orientations
+from cosskwc_fenicsx.analysis.analysed_store import Snapshot
+from cosskwc_fenicsx.analysis.grains import cell_orientations
+from cosskwc_fenicsx.analysis.stress_strain import von_mises
 from cosskwc_fenicsx.microstructure.colours import ipf_colours
 from cosskwc_fenicsx.model.lattices import ColourKey
-from cosskwc_fenicsx.output.frame import Frame
 from cosskwc_fenicsx.output.store import unknown_field
-from cosskwc_fenicsx.plots.scales import axis_label, limits_for
+from cosskwc_fenicsx.plots.scales import axis_label, is_flat, limits_for
 
 _STORED = {  # title, unit, colour map
     "eta": ("crystallinity η", "", "gray"),
@@ -23,11 +23,13 @@ _STORED = {  # title, unit, colour map
     "skew_stress_eq_Pa": ("equilibrium skew stress", "Pa", "plasma"),
     "skew_stress_neq_Pa": ("viscous skew stress", "Pa", "plasma"),
     "eigen_rotation_rad": ("eigen-rotation", "rad", "viridis"),
-    "dislocation_density_per_m2": ("dislocation density", "m⁻²", "cividis"),
-    "system_densities_per_m2": ("system density", "m⁻²", "cividis"),
+    "dislocation_density_per_m2": ("dislocation density", "m⁻²", "YlOrRd"),
+    "system_densities_per_m2": ("system density", "m⁻²", "YlOrRd"),
     "curvature_per_m": ("lattice curvature", "m⁻¹", "magma"),
 }
-_TENSORS = ("stress_Pa", "plastic_deformation")
+_TENSORS = ("stress_Pa", "plastic_deformation", "nye_per_m")
+_SHOWING_BOUNDARIES = ("eta", "curvature_per_m")
+_TAIL_PERCENT, _VISIBLE_SHARE = 0.5, 0.15
 
 
 @dataclass(frozen=True)
@@ -36,10 +38,27 @@ class Quantity:
     title: str
     unit: str
     colour_map: str | None  # None where the values are RGB colours already
-    nodal: bool
-    needs: tuple[str, ...]
-    values: Callable[[Frame], np.ndarray]
+    values: Callable[[Snapshot], np.ndarray]
+    needs: tuple[str, ...] = ()  # stored fields, besides those that grains need
+    nodal: bool = False
+    # It has a meaning only inside grains, so a map continues it up to the boundaries' middles.
+    is_interior: bool = False
     key: ColourKey | None = None  # of an inverse pole figure
+
+    @property
+    def has_lines(self) -> bool:
+        return self.name not in _SHOWING_BOUNDARIES
+
+    def shown(self, snapshot: Snapshot) -> np.ndarray:
+        values = self.values(snapshot)
+        if not self.is_interior:
+            return values
+        interiors = snapshot.interiors
+        is_known = interiors.is_inside & np.isfinite(values.reshape(len(values), -1)).all(axis=1)
+        return np.nan_to_num(values[interiors.donors_among(is_known)])
+
+    def varies(self, snapshot: Snapshot) -> bool:
+        return not is_flat(self.shown(snapshot), self.unit)
 
 
 @dataclass(frozen=True)
@@ -49,47 +68,76 @@ class Scale:
     size: float
     label: str
     limits: tuple[float, float]
+    extend: str = "neither"  # the ends of the range that some values pass
 
     @classmethod
-    def of(cls, quantity: Quantity, frames: Iterable[Frame]) -> "Scale":
+    def of(cls, quantity: Quantity, snapshots: Iterable[Snapshot]) -> "Scale":
+        """On a map, a few extreme cells must not leave one colour for all the rest."""
         if quantity.colour_map is None:
             return cls(1.0, quantity.title, (0.0, 1.0))
-        ends = [
-            end for values in map(quantity.values, frames) for end in (values.min(), values.max())
-        ]
-        size, label = axis_label(quantity.title, ends, quantity.unit)
-        return cls(size, label, limits_for(min(ends) / size, max(ends) / size, quantity.unit))
+        found = []
+        for snapshot in snapshots:
+            tail = 0 if quantity.nodal or snapshot.frame.dimension == 1 else _TAIL_PERCENT
+            found.append(np.percentile(quantity.shown(snapshot), [0, tail, 100 - tail, 100]))
+        (least, low, _, _), (_, _, high, most) = np.min(found, axis=0), np.max(found, axis=0)
+        slack = (most - least) / 5 if high > low else np.inf
+        is_cut = low - least > slack, most - high > slack
+        low, high = low if is_cut[0] else least, high if is_cut[1] else most
+        extend = ("neither", "min", "max", "both")[is_cut[0] + 2 * is_cut[1]]
+        return cls.between(quantity, low, high, extend)
+
+    @classmethod
+    def between(
+        cls, quantity: Quantity, low: float, high: float, extend: str = "neither"
+    ) -> "Scale":
+        size, label = axis_label(quantity.title, [low, high], quantity.unit)
+        return cls(size, label, limits_for(low / size, high / size), extend)
+
+    def shows(self, quantity: Quantity, snapshot: Snapshot) -> bool:
+        """Whether a map on this scale would have more than one colour."""
+        if quantity.colour_map is None:
+            return quantity.varies(snapshot)
+        tail = 0 if quantity.nodal else _TAIL_PERCENT
+        span = np.ptp(np.percentile(quantity.shown(snapshot), [tail, 100 - tail])) / self.size
+        return span > _VISIBLE_SHARE * np.ptp(self.limits) and quantity.varies(snapshot)
 
 
-def find_quantity(name: str, frame: Frame, store: AnalysedStore) -> Quantity:
+def find_quantity(name: str, snapshot: Snapshot) -> Quantity:
     """A field by name. `stress_Pa:12` is a component; without one, arrays give their norm."""
-    derived = _derived(store)
-    if name in derived:
-        return derived[name]
-    stored = frame.point_data | frame.cell_data
     field, _, component = name.partition(":")
-    if field not in stored:
-        raise unknown_field(name, [*stored, *derived])
-    title, unit, colour_map = _STORED.get(field, (field.replace("_", " "), "", "viridis"))
-    count = stored[field][0].size
+    whole = whole_quantity(field, snapshot)
+    stored = snapshot.frame.point_data | snapshot.frame.cell_data
+    count = stored[field][0].size if field in stored else 1
     components = [str(number + 1) for number in range(count)]
     if field in _TENSORS:
         components = [i + j for i in "123" for j in "123"]
     if component and component not in components:
         raise unknown_field(name, [f"{field}:{known}" for known in components])
+    if len(components) == 1:
+        return whole
 
-    def values(frame: Frame) -> np.ndarray:
-        array = (frame.point_data | frame.cell_data)[field].reshape(-1, count)
-        if component or count == 1:
-            return array[:, components.index(component or "1")]
-        return np.linalg.norm(array, axis=1)
+    def values(snapshot: Snapshot) -> np.ndarray:
+        array = whole.values(snapshot).reshape(-1, len(components))
+        return array[:, components.index(component)] if component else np.linalg.norm(array, axis=1)
 
-    title += f" {component}" if component else " norm" if count > 1 else ""
-    return Quantity(name, title, unit, colour_map, field in frame.point_data, (field,), values)
+    return replace(whole, name=name, title=f"{whole.title} {component or 'norm'}", values=values)
 
 
-def usual_quantities(frame: Frame, store: AnalysedStore) -> list[Quantity]:
+def whole_quantity(name: str, snapshot: Snapshot) -> Quantity:
+    """With all its components. The snapshot must have every stored field."""
+    frame = snapshot.frame
+    if name not in (stored := frame.point_data | frame.cell_data):
+        if name not in (derived := _derived(snapshot.store.lattice.colour_key)):
+            raise unknown_field(name, [*stored, *derived])
+        return derived[name]
+    title, unit, colour_map = _STORED.get(name, (name.replace("_", " "), "", "viridis"))
+    values = partial(_stored, name)
+    return Quantity(name, title, unit, colour_map, values, (name,), name in frame.point_data)
+
+
+def usual_quantities(snapshot: Snapshot) -> list[Quantity]:
     """What the standard pictures show: η and the orientation first."""
+    frame = snapshot.frame
     orientation = "rotation_vector_rad" if frame.dimension == 1 else "ipf_z"
     if "orientation_deg" in frame.point_data:
         # Where the angle jumps between symmetry branches, its map would show false boundaries.
@@ -97,34 +145,50 @@ def usual_quantities(frame: Frame, store: AnalysedStore) -> list[Quantity]:
         orientation = "ipf_x" if jumps and frame.dimension > 1 else "orientation_deg"
     last = "accumulated_slip" if "accumulated_slip" in frame.cell_data else None
     names = ("eta", orientation, "dislocation_density_per_m2", "von_mises_Pa", last)
-    return [find_quantity(name, frame, store) for name in names if name]
+    return [find_quantity(name, snapshot) for name in names if name]
 
 
-def _derived(store: AnalysedStore) -> dict[str, Quantity]:
-    def grain_colours(frame: Frame) -> np.ndarray:
-        from matplotlib.colors import hsv_to_rgb
-
-        # Irrational strides keep any few grains apart in hue and brightness.
-        hue, saturation, value = (store.find_grains(frame).labels * [[0.618], [0.414], [0.732]]) % 1
-        return hsv_to_rgb(np.column_stack([hue, 0.45 + 0.4 * saturation, 0.95 - 0.3 * value]))
-
+def _derived(key: ColourKey | None) -> dict[str, Quantity]:
+    inside = partial(Quantity, is_interior=True)
     quantities = [
-        Quantity("von_mises_Pa", "von Mises stress", "Pa", "plasma", False, ("stress_Pa",), _mises),
-        Quantity("grains", "grains", "", None, False, FIELDS_NEEDED, grain_colours),
+        Quantity("von_mises_Pa", "von Mises stress", "Pa", "plasma", _mises, ("stress_Pa",)),
+        Quantity("grains", "grains", "", None, _grain_colours),
+        Quantity("sides", "sides", "", "RdYlBu_r", lambda s: s.grains.sides[s.grains.labels]),
+        inside("nye_per_m", "Nye tensor", "m⁻¹", "viridis", lambda s: s.interiors.nye_tensor()),
+        inside("gnd_density_per_m2", "GND density", "m⁻²", "YlOrRd", _gnd_density),
+        inside("kam_deg", "kernel average misorientation", "°", "YlGnBu", _kernel_misorientation),
     ]
-    key = store.lattice.colour_key
     for axis, direction in zip("xyz", np.eye(3), strict=True):
-        title, needs = f"inverse pole figure along {axis}", ("orientation_quaternion",)
-        colours = partial(_ipf, direction, key)
-        quantities.append(Quantity(f"ipf_{axis}", title, "", None, False, needs, colours, key))
+        title, colours = f"inverse pole figure along {axis}", partial(_ipf, direction, key)
+        quantities.append(inside(f"ipf_{axis}", title, "", None, colours, key=key))
     return {quantity.name: quantity for quantity in quantities}
 
 
-def _mises(frame: Frame) -> np.ndarray:
-    stress = frame.cell_data["stress_Pa"]
-    deviator = stress - stress[:, ::4].mean(axis=1, keepdims=True) * np.eye(3).ravel()
-    return np.sqrt(1.5) * np.linalg.norm(deviator, axis=1)
+def _stored(name: str, snapshot: Snapshot) -> np.ndarray:
+    return (snapshot.frame.point_data | snapshot.frame.cell_data)[name]
 
 
-def _ipf(direction: np.ndarray, key: ColourKey | None, frame: Frame) -> np.ndarray:
-    return ipf_colours(cell_orientations(frame), direction, key)
+def _grain_colours(snapshot: Snapshot) -> np.ndarray:
+    from matplotlib.colors import hsv_to_rgb
+
+    # Irrational strides keep any few grains apart in hue and brightness.
+    hue, saturation, value = (snapshot.grain_numbers * [[0.618], [0.414], [0.732]]) % 1
+    return hsv_to_rgb(np.column_stack([hue, 0.35 + 0.35 * saturation, 0.98 - 0.25 * value]))
+
+
+def _mises(snapshot: Snapshot) -> np.ndarray:
+    return von_mises(snapshot.frame.cell_data["stress_Pa"].reshape(-1, 3, 3))
+
+
+def _gnd_density(snapshot: Snapshot) -> np.ndarray:
+    return (
+        np.linalg.norm(snapshot.interiors.nye_tensor(), axis=(1, 2)) / snapshot.store.burgers_vector
+    )
+
+
+def _kernel_misorientation(snapshot: Snapshot) -> np.ndarray:
+    return np.degrees(snapshot.interiors.kernel_misorientation())
+
+
+def _ipf(direction: np.ndarray, key: ColourKey | None, snapshot: Snapshot) -> np.ndarray:
+    return ipf_colours(cell_orientations(snapshot.frame), direction, key)

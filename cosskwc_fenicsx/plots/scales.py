@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 
 _PREFIXES = {-4: "p", -3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M", 3: "G"}
 _PREFIX_RANGE = {"m": (-4, 0), "s": (-4, 0), "Pa": (0, 3), "J/m³": (0, 3)}
-_NOISE = {"Pa": 1e-2, "°": 1e-9}
+_NOISE = {"Pa": 100.0, "°": 1e-4, "rad": 1e-6, "m⁻²": 1e6, "": 1e-9}
+_FLAT = 1e-4
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -46,10 +47,15 @@ def short_name(stage: str) -> str:
     return text if len(text) <= 24 else f"{text[:23]}…"
 
 
-def limits_for(low: float, high: float, unit: str) -> tuple[float, float]:
-    """Limits wide enough that rounding noise draws no pattern, for values in a readable unit."""
-    largest = max(abs(low), abs(high))
-    if largest <= _NOISE.get(unit, 0):
-        return 0.0, 1.0
-    margin = max(1e-4 * largest - (high - low), 0) / 2
-    return low - margin, high + margin
+def is_flat(values: np.ndarray, unit: str) -> bool:
+    """Whether SI values differ by no more than the solver's noise, from row to row."""
+    values = values[np.isfinite(values.reshape(len(values), -1)).all(axis=1)]
+    if not len(values):
+        return True
+    return np.ptp(values, axis=0).max() <= max(_NOISE.get(unit, 0), _FLAT * np.abs(values).max())
+
+
+def limits_for(low: float, high: float) -> tuple[float, float]:
+    """Limits wide enough that rounding noise draws no pattern."""
+    margin = max(_FLAT * max(abs(low), abs(high)) - (high - low), 0) / 2
+    return (0.0, 1.0) if low == high == 0 else (low - margin, high + margin)

@@ -1,77 +1,112 @@
-"""The standard pictures of a run. They are drawn with Matplotlib alone, so they need no OpenGL."""
-
-from __future__ import annotations
+"""The standard figures of a run."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from cosskwc_fenicsx.analysis.analysed_store import AnalysedStore
-from cosskwc_fenicsx.analysis.grains import FIELDS_NEEDED
+import numpy as np
+from matplotlib.figure import Figure
+
+from cosskwc_fenicsx.analysis.analysed_store import AnalysedStore, Snapshot
 from cosskwc_fenicsx.output.files import GRAINS, PLOTS
 from cosskwc_fenicsx.output.table import read_table
+from cosskwc_fenicsx.plots import curves, poles, statistics
+from cosskwc_fenicsx.plots.canvas import drawing, save
+from cosskwc_fenicsx.plots.choices import OF_THE_HISTORY, Medium
+from cosskwc_fenicsx.plots.maps import MAP_INCHES, Mapper
 from cosskwc_fenicsx.plots.quantities import find_quantity, usual_quantities
-from cosskwc_fenicsx.runtime.attempts import Attempts
+from cosskwc_fenicsx.runtime.errors import InputError
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-_PROFILES = 6
+_PROFILES, _SIZES = 6, 4
+_DRAWN = ("orientation_deg", "rotation_vector_rad", "stress_Pa", "accumulated_slip")
 
 
-def draw_standard(store: AnalysedStore, attempts: Attempts, fields: bool = True) -> None:
-    def draw(name: str, make: Callable[[], Figure | None]) -> None:
-        attempts.run(
-            f"draw {name}.png", lambda: _save(make, store.directory / PLOTS / f"{name}.png")
-        )
+class Figures:
+    """Each method that `FIGURES` names gives None where the run has nothing to show in it.
 
-    draw("history", lambda: _history(store))
-    if not (fields and store.entries):
-        return
-    sheets = attempts.run("draw the fields", lambda: _field_sheets(store))
-    for name, make in (sheets or {}).items():
-        draw(name, make)
-    if (store.directory / GRAINS).exists():
-        draw("grains", lambda: _grains(store))
+    Those of frames end with the frame `last`.
+    """
 
+    def __init__(self, store: AnalysedStore, medium: Medium, last: int = -1) -> None:
+        self._store, self._medium, self._index = store, medium, last
+        self._snapshots: dict[int, Snapshot] = {}
+        self._mapper = Mapper(MAP_INCHES * medium.dpi)
 
-def _save(make: Callable[[], Figure | None], path: Path) -> Path | None:
-    from cosskwc_fenicsx.plots.canvas import drawing, save, to_image
+    def save(self, name: str) -> Path | None:
+        if name not in OF_THE_HISTORY and not self._store.entries:
+            return None
+        make: Callable[[], Figure | None] = getattr(self, name)
+        path = self._store.directory / PLOTS / f"{name}.{self._medium.format}"
+        with drawing():
+            figure = make()
+            return None if figure is None else save(figure, path, self._medium.dpi)
 
-    with drawing():
-        figure = make()
-        return None if figure is None else save([to_image(figure)], path)
+    def history(self) -> Figure | None:
+        return curves.draw_history(self._store.history)
 
+    def stress_strain(self) -> Figure | None:
+        return curves.draw_stress_strain(self._store.history)
 
-def _history(store: AnalysedStore) -> Figure | None:
-    from cosskwc_fenicsx.plots.curves import draw_history
+    def recrystallisation(self) -> Figure | None:
+        with suppress(InputError):
+            return statistics.draw_recrystallisation(self._store.recrystallisation())
+        return None
 
-    return draw_history(store.history) if len(store.history.get("time_s", ())) else None
+    def profiles(self) -> Figure | None:
+        if self._last.frame.dimension > 1:
+            return None
+        return curves.draw_profiles(self._spread(_PROFILES), usual_quantities(self._last))
 
+    def fields(self) -> Figure | None:
+        names = [quantity.name for quantity in usual_quantities(self._last)]
+        return self._sheet(self._milestones, [name for name in names if "ipf" not in name])
 
-def _grains(store: AnalysedStore) -> Figure:
-    from cosskwc_fenicsx.plots.curves import draw_grain_history
+    def ipf(self) -> Figure | None:
+        # A lattice that turns only about z keeps one colour along z.
+        names = [f"ipf_{axis}" for axis in ("x" if self._last.is_plane else "xyz")]
+        return self._sheet(self._milestones, names)
 
-    last = store.find_grains(store.read(-1, FIELDS_NEEDED))
-    return draw_grain_history(read_table(store.directory / GRAINS), last.diameters)
+    def gnd(self) -> Figure | None:
+        slipped = [s for s in self._milestones if np.any(s.frame.cell_data.get("accumulated_slip"))]
+        return self._sheet(slipped, ["gnd_density_per_m2", "kam_deg"])
 
+    def grains(self) -> Figure | None:
+        path = self._store.directory / GRAINS
+        return statistics.draw_grain_history(read_table(path)) if path.exists() else None
 
-def _field_sheets(store: AnalysedStore) -> dict[str, Callable[[], Figure]]:
-    from cosskwc_fenicsx.plots.curves import draw_profiles
-    from cosskwc_fenicsx.plots.maps import Mapper
+    def sizes(self) -> Figure | None:
+        return statistics.draw_sizes(self._spread(_SIZES))
 
-    last = store.read(-1)
-    usual = usual_quantities(last, store)
-    earlier = store.spread(_PROFILES if last.dimension == 1 else 2)[:-1]
-    frames = [*map(store.read, earlier), last]
-    if last.dimension == 1:
-        return {"profiles": lambda: draw_profiles(frames, usual)}
-    mapper = Mapper(frames[0])
-    # A lattice that turns only about z keeps one colour along z.
-    axes = "x" if "orientation_deg" in last.point_data else "xyz"
-    names = [*(f"ipf_{axis}" for axis in axes), "grains"]
-    poles = [find_quantity(name, last, store) for name in names]
-    return {
-        "fields": lambda: mapper.sheet(frames, usual),
-        "ipf": lambda: mapper.sheet(frames, poles),
-    }
+    def misorientations(self) -> Figure | None:
+        return statistics.draw_misorientations(self._spread(2))
+
+    def texture(self) -> Figure | None:
+        return poles.draw_texture(self._last)
+
+    def tracks(self) -> Figure | None:
+        return statistics.draw_tracks(self._store.tracker(-1).tracks())
+
+    @property
+    def _last(self) -> Snapshot:
+        return self._at(self._store.number(self._index))
+
+    @property
+    def _milestones(self) -> list[Snapshot]:
+        """The first frame and the last, with the end of the last timed stage between them."""
+        entries, last = self._store.entries, self._last.number
+        ends = [n for n in range(last) if entries[n].stage != entries[n + 1].stage]
+        between = [n for n in ends if entries[0].time < entries[n].time < entries[last].time]
+        return [self._at(number) for number in dict.fromkeys([0, *between[-1:], last])]
+
+    def _spread(self, most: int) -> list[Snapshot]:
+        return [self._at(number) for number in self._store.spread(most, self._last.number + 1)]
+
+    def _at(self, number: int) -> Snapshot:
+        if number not in self._snapshots:
+            self._snapshots[number] = self._store.snapshot(number, _DRAWN)
+        return self._snapshots[number]
+
+    def _sheet(self, snapshots: list[Snapshot], names: list[str]) -> Figure | None:
+        if self._last.frame.dimension == 1 or not snapshots:
+            return None
+        return self._mapper.sheet(snapshots, [find_quantity(name, self._last) for name in names])

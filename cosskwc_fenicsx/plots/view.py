@@ -1,15 +1,17 @@
-"""Where each pixel of a picture lies in the mesh. It takes the place of OpenGL for flat faces."""
+"""Where each pixel of a picture lies in the mesh. Flat faces need no OpenGL."""
 
 import numpy as np
 
+from cosskwc_fenicsx.analysis.analysed_store import Snapshot
 from cosskwc_fenicsx.analysis.probe import Probe
 from cosskwc_fenicsx.output.frame import Frame
+from cosskwc_fenicsx.plots.outlines import Outlines
 from cosskwc_fenicsx.plots.quantities import Quantity
 
-_PIXELS = 400
-TOWARDS_EYE = np.array([0.62, 0.58, 0.53]) / np.linalg.norm([0.62, 0.58, 0.53])
-_RIGHT = np.cross([0, 0, 1], TOWARDS_EYE) / np.linalg.norm(TOWARDS_EYE[:2])
-_SCREEN = np.array([_RIGHT, np.cross(TOWARDS_EYE, _RIGHT)]).T
+_MOST_PIXELS = 2000
+_TOWARDS_EYE = np.array([0.62, 0.58, 0.53]) / np.linalg.norm([0.62, 0.58, 0.53])
+_RIGHT = np.cross([0, 0, 1], _TOWARDS_EYE) / np.linalg.norm(_TOWARDS_EYE[:2])
+_SCREEN = np.array([_RIGHT, np.cross(_TOWARDS_EYE, _RIGHT)]).T
 
 
 def pixel_centres(low: np.ndarray, high: np.ndarray, counts: np.ndarray) -> np.ndarray:
@@ -30,7 +32,7 @@ def in_section(frame: Frame, points: np.ndarray) -> np.ndarray:
 class View:
     """A 2D mesh from above, a box less its near corner, or the middle section of another body."""
 
-    def __init__(self, frame: Frame) -> None:
+    def __init__(self, frame: Frame, pixels: float) -> None:
         self._mesh = frame.cells, frame.points
         self.low, self.high = low, high = frame.bounds()
         fills_box = frame.cell_data["volume"].sum() > 0.99 * np.prod(high - low)
@@ -40,23 +42,44 @@ class View:
         self.extent = np.array([outline.min(axis=0), outline.max(axis=0)])
         size = np.ptp(self.extent, axis=0)
         area_share = np.sqrt(size.min() / size.max())
-        counts = np.clip(_PIXELS * size / size.max() / area_share, 40, 3 * _PIXELS).astype(int)
-        pixels = pixel_centres(self.extent[0], self.extent[1], counts)
-        self._shape = pixels.shape[:2]
-        self._probe = Probe(
-            frame, self._on_faces(pixels) if self.is_box else in_section(frame, pixels)
+        pixels = min(pixels, _MOST_PIXELS)
+        counts = np.clip(pixels * size / size.max() / area_share, pixels / 8, 2 * pixels).astype(
+            int
         )
+        centres = pixel_centres(self.extent[0], self.extent[1], counts)
+        self._shape, self._pixel = centres.shape[:2], size / counts
+        self._probe = Probe(
+            frame, self._on_faces(centres) if self.is_box else in_section(frame, centres)
+        )
+        self._outlined: tuple[Snapshot, Outlines] | None = None
 
     def suits(self, frame: Frame) -> bool:
         return all(map(np.array_equal, self._mesh, (frame.cells, frame.points)))
 
-    def image(self, frame: Frame, quantity: Quantity) -> np.ndarray:
-        """Values, or RGBA colours, by row and column; NaN or clear beside the mesh."""
-        probe, values = self._probe, quantity.values(frame)
-        pixels = probe.at_nodes(values) if quantity.nodal else values[probe.cells]
+    def image(self, snapshot: Snapshot, quantity: Quantity) -> np.ndarray:
+        """Values, or RGBA colours, by row and column; NaN or clear beside the mesh.
+
+        The values of cells are smoothed, but not across a boundary if it is drawn as a line.
+        """
+        probe, frame, values = self._probe, snapshot.frame, quantity.shown(snapshot)
+        if quantity.nodal:
+            pixels = probe.at_nodes(values).reshape(self._shape)
+        else:
+            labels = snapshot.grains.labels if quantity.has_lines else np.zeros(len(values), int)
+            pixels = probe.at_corners(_at_corners(frame, values, labels))
+            pixels = pixels.reshape(*self._shape, *values.shape[1:])
+            if quantity.has_lines:
+                pixels = pixels[*self._outlines(snapshot).sources]
+        inside = probe.inside.reshape(self._shape)
         if quantity.colour_map is None:
-            return np.column_stack([pixels, probe.inside]).reshape(*self._shape, 4)
-        return np.where(probe.inside, pixels, np.nan).reshape(self._shape)
+            return np.dstack([pixels.clip(0, 1), inside])
+        return np.where(inside, pixels, np.nan)
+
+    def lines(self, snapshot: Snapshot) -> list[np.ndarray]:
+        """The grains' boundaries on the screen."""
+        return [
+            self.extent[0] + (line + 0.5) * self._pixel for line in self._outlines(snapshot).lines
+        ]
 
     def edges(self) -> np.ndarray:
         """The visible edges on the screen, as (axis, edge, end, 2). The first two are whole."""
@@ -66,10 +89,34 @@ class View:
         shares = np.array([np.roll(along_x, axis, axis=-1) for axis in range(3)])
         return (self.low + shares * (self.high - self.low)) @ _SCREEN
 
+    def _outlines(self, snapshot: Snapshot) -> Outlines:
+        if self._outlined is None or self._outlined[0] is not snapshot:
+            probe, labels, frame = self._probe, snapshot.grains.labels, snapshot.frame
+            pairs = snapshot.store.adjacency(frame).pairs
+            cells = pairs[labels[pairs[:, 0]] != labels[pairs[:, 1]], 0]
+            sides = np.ptp(frame.corners()[cells if len(cells) else [0]], axis=1)
+            cell = np.median(sides, axis=0)[:2] if frame.dimension == 2 else np.median(sides)
+            shown = np.where(probe.inside, labels[probe.cells], -1).reshape(self._shape)
+            self._outlined = snapshot, Outlines(shown, (cell / self._pixel)[::-1])
+        return self._outlined[1]
+
     def _on_faces(self, pixels: np.ndarray) -> np.ndarray:
         """Where each pixel's ray meets the body; a point outside, if it misses."""
         points = pixels.reshape(-1, 2) @ _SCREEN.T
-        entry = ((self.high - points) / TOWARDS_EYE).min(axis=1, keepdims=True)
+        entry = ((self.high - points) / _TOWARDS_EYE).min(axis=1, keepdims=True)
         middle = self.low + 0.49999 * (self.high - self.low)
-        past_corner = ((middle - points) / TOWARDS_EYE).max(axis=1, keepdims=True)
-        return points + np.minimum(entry, past_corner) * TOWARDS_EYE
+        past_corner = ((middle - points) / _TOWARDS_EYE).max(axis=1, keepdims=True)
+        return points + np.minimum(entry, past_corner) * _TOWARDS_EYE
+
+
+def _at_corners(frame: Frame, values: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """For each cell and vertex, the mean over the cells of its grain that meet there."""
+    vertices = frame.cells[:, : frame.shape.vertices]
+    groups = np.unique(vertices * (labels.max() + 1) + labels[:, None], return_inverse=True)[
+        1
+    ].ravel()
+    columns = np.repeat(values.reshape(len(values), -1), vertices.shape[1], axis=0).T
+    means = (
+        np.column_stack([np.bincount(groups, c) for c in columns]) / np.bincount(groups)[:, None]
+    )
+    return means[groups].reshape(*vertices.shape, *values.shape[1:])

@@ -4,31 +4,50 @@ from __future__ import annotations
 
 import warnings
 from functools import cached_property
+from numbers import Integral
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from cosskwc_fenicsx.analysis.analysed_store import AnalysedStore
-from cosskwc_fenicsx.analysis.grains import FIELDS_NEEDED, THRESHOLD_DEG, GrainMap
+from cosskwc_fenicsx.analysis import texture
+from cosskwc_fenicsx.analysis.analysed_store import AnalysedStore, Snapshot
+from cosskwc_fenicsx.analysis.grains import THRESHOLD_DEG, GrainMap
+from cosskwc_fenicsx.analysis.kinetics import Recrystallisation
 from cosskwc_fenicsx.analysis.probe import profile
+from cosskwc_fenicsx.analysis.stress_strain import StressStrain, stress_strain
+from cosskwc_fenicsx.analysis.texture import Misorientations, PoleFigure
+from cosskwc_fenicsx.analysis.tracking import GrainTracks
 from cosskwc_fenicsx.output.provenance import is_our_case
-from cosskwc_fenicsx.plots.quantities import find_quantity
+from cosskwc_fenicsx.plots.quantities import Quantity, Scale, find_quantity, whole_quantity
+from cosskwc_fenicsx.postprocessing.export import export
 from cosskwc_fenicsx.runtime.errors import InputError
 
 if TYPE_CHECKING:
     import pyvista
+    from matplotlib.axes import Axes
+    from matplotlib.image import AxesImage
 
     from cosskwc_fenicsx.case import Case
 
 
 class Results:
-    """The results in a folder, in SI units. Frames are indexed like a list: -1 is the last."""
+    """The results in a folder, in SI units. Frames are indexed like a list: -1 is the last.
+
+    It needs neither DOLFINx nor the case's data files, and sees what was written when it was made.
+
+    Args:
+        directory: A run's output folder.
+
+    Attributes:
+        history: The columns of history.csv, by name.
+    """
 
     def __init__(self, directory: str | PathLike) -> None:
         self._store = AnalysedStore(directory)
-        # The columns of history.csv by name. Read now, to match the frames that are listed now.
+        # Read now, to match the frames that are listed now.
         self.history: dict[str, np.ndarray] = self._store.history
 
     def __repr__(self) -> str:
@@ -36,6 +55,7 @@ class Results:
 
     @property
     def directory(self) -> Path:
+        """The folder."""
         return self._store.directory
 
     @cached_property
@@ -68,27 +88,159 @@ class Results:
         return [entry.stage for entry in self._store.entries]
 
     def frame(self, index: int) -> pyvista.UnstructuredGrid:
-        """The mesh with all its fields, in one piece however many ranks wrote it."""
+        """The mesh with all its stored fields, in one piece however many ranks wrote it.
+
+        Args:
+            index: The frame.
+        """
         from cosskwc_fenicsx.output.grid import to_grid
 
         return to_grid(self._store.read(index))
 
+    def field(self, index: int, name: str) -> np.ndarray:
+        """A stored or derived field, with a row for each point or cell of `frame`.
+
+        Args:
+            index: The frame.
+            name: Any that `cosskwc plot --field` takes. With no component, it gives them all.
+                `grains` gives the numbers of `tracks`, and an inverse pole figure its colours.
+        """
+        snapshot = self._store.snapshot(index, None)
+        return (
+            snapshot.grain_numbers
+            if name == "grains"
+            else _quantity(name, snapshot).values(snapshot)
+        )
+
     def profile(self, index: int, name: str) -> tuple[np.ndarray, np.ndarray]:
         """Positions and values along the first axis, through the middle of the mesh.
 
-        `name` is any that `cosskwc plot --field` takes. A stored field gives all its components,
-        `grains` the grains' numbers, and an inverse pole figure its colours.
+        Args:
+            index: The frame.
+            name: As for `field`, but `grains` gives the `labels` of this frame's `GrainMap`.
         """
-        frame = self._store.read(index)
-        if name in (stored := frame.point_data | frame.cell_data):
-            return profile(frame, stored[name], name in frame.point_data)
+        snapshot = self._store.snapshot(index, None)
         if name == "grains":
-            return profile(frame, self._store.find_grains(frame).labels, nodal=False)
-        quantity = find_quantity(name, frame, self._store)
-        return profile(frame, quantity.values(frame), quantity.nodal)
+            return profile(snapshot.frame, snapshot.grains.labels, nodal=False)
+        quantity = _quantity(name, snapshot)
+        return profile(snapshot.frame, quantity.values(snapshot), quantity.nodal)
 
     def grains(self, index: int, threshold_deg: float = THRESHOLD_DEG) -> GrainMap:
-        """The grains. Neighbours less than `threshold_deg` apart count as one."""
-        if not 0 < threshold_deg <= 180:
-            raise InputError(f"threshold_deg must be above 0 and at most 180, not {threshold_deg}")
-        return self._store.find_grains(self._store.read(index, FIELDS_NEEDED), threshold_deg)
+        """A frame's grains.
+
+        Args:
+            index: The frame.
+            threshold_deg: Neighbours that differ by less count as one grain.
+        """
+        return self._store.snapshot(index, threshold_deg=_checked(threshold_deg)).grains
+
+    def tracks(self, threshold_deg: float = THRESHOLD_DEG) -> GrainTracks:
+        """The grains of all frames, by numbers that they keep.
+
+        Args:
+            threshold_deg: As for `grains`.
+        """
+        return self._store.tracker(-1, _checked(threshold_deg)).tracks()
+
+    def pole_figure(self, index: int, pole: ArrayLike = (1, 1, 1)) -> PoleFigure:
+        """Where a family of crystal directions points in the sample, for each grain.
+
+        Args:
+            index: The frame.
+            pole: One of the family, by its Miller indices.
+        """
+        return texture.pole_figure(self.grains(index), self._store.crystal_group, pole)
+
+    def inverse_pole_figure(self, index: int, direction: ArrayLike = (0, 0, 1)) -> PoleFigure:
+        """The crystal directions that lie along one of the sample, for each grain.
+
+        Args:
+            index: The frame.
+            direction: In the mesh's axes.
+        """
+        return texture.inverse_pole_figure(self.grains(index), self._store.crystal_group, direction)
+
+    def misorientations(self, index: int, bins: int = 21) -> Misorientations:
+        """The distribution of the angles between neighbours, beside that of random orientations.
+
+        Args:
+            index: The frame.
+            bins: How many there are.
+        """
+        if not isinstance(bins, Integral) or not 1 <= bins <= 1000:
+            raise InputError(f"bins must be a whole number from 1 to 1000, not {bins!r}")
+        snapshot, group = self._store.snapshot(index), self._store.lattice.group
+        return texture.misorientations(snapshot.grains, group, snapshot.is_plane, bins)
+
+    def recrystallisation(self, stage: str | None = None) -> Recrystallisation:
+        """The recrystallised fraction of what was deformed, to which a JMAK law can be fitted.
+
+        Args:
+            stage: Its name. Left out, the one in which the fraction rises most.
+        """
+        return self._store.recrystallisation(stage)
+
+    def stress_strain(self, stage: str | None = None) -> StressStrain:
+        """The mean stress and strain, as tensors and as von Mises's equivalents.
+
+        Args:
+            stage: Its name. Left out, the whole run.
+        """
+        return stress_strain(self.history, stage)
+
+    def draw(
+        self,
+        axes: Axes,
+        index: int,
+        name: str = "ipf_z",
+        *,
+        limits: tuple[float, float] | None = None,
+        colour_bar: bool = True,
+        pixels: int = 600,
+    ) -> AxesImage:
+        """Draw a map of a 2D or 3D run, with boundary lines and a scale, into a figure of yours.
+
+        Args:
+            axes: Matplotlib's.
+            index: The frame.
+            name: Any that `cosskwc plot --field` takes.
+            limits: The ends of the colour scale, in the field's unit.
+            colour_bar: Whether to add one.
+            pixels: About how many there are across the map.
+        """
+        from cosskwc_fenicsx.plots.maps import Mapper
+
+        snapshot = self._store.snapshot(index, None)
+        if snapshot.frame.dimension == 1:
+            raise InputError("a map needs a 2D or 3D run; `profile` gives the curves of a 1D one")
+        quantity = find_quantity(name, snapshot)
+        scale = Scale.between(quantity, *limits) if limits else Scale.of(quantity, [snapshot])
+        return Mapper(max(pixels, 50)).draw(axes, snapshot, quantity, scale, colour_bar)
+
+    def export(
+        self,
+        index: int,
+        path: str | PathLike,
+        *,
+        step: float | None = None,
+        overwrite: bool = False,
+    ) -> list[Path]:
+        """Write a frame with sharp boundaries for other programs, and return the files written.
+
+        Args:
+            index: The frame.
+            path: An EBSD map, `.ang` or `.ctf`, or a DAMASK grid, `.vti`.
+            step: The size of a pixel or voxel, in m. Left out, that of the usual cell.
+            overwrite: Whether a file that exists may be replaced.
+        """
+        return export(self._store.snapshot(index), Path(path), step, overwrite)
+
+
+def _quantity(name: str, snapshot: Snapshot) -> Quantity:
+    return (find_quantity if ":" in name else whole_quantity)(name, snapshot)
+
+
+def _checked(threshold_deg: float) -> float:
+    if not 0 < threshold_deg <= 180:
+        raise InputError(f"threshold_deg must be above 0 and at most 180, not {threshold_deg}")
+    return threshold_deg

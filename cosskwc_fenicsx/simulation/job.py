@@ -14,13 +14,14 @@ from cosskwc_fenicsx.checkpoint.container import Container
 from cosskwc_fenicsx.checkpoint.folder import CheckpointFolder
 from cosskwc_fenicsx.checkpoint.saving import Saver
 from cosskwc_fenicsx.checkpoint.starting import inherited_sample, record_to_resume, resumed_sample
+from cosskwc_fenicsx.discretization.reporting import recrystallised_fraction
 from cosskwc_fenicsx.output import files
 from cosskwc_fenicsx.output.folder import check_claim, claim, results_in
 from cosskwc_fenicsx.output.provenance import write_case
 from cosskwc_fenicsx.output.table import read_table
 from cosskwc_fenicsx.postprocessing.summary import finish
 from cosskwc_fenicsx.runtime.errors import InputError, RunError
-from cosskwc_fenicsx.runtime.parallel import failing_together, on_root
+from cosskwc_fenicsx.runtime.parallel import on_root
 from cosskwc_fenicsx.runtime.progress import Progress
 from cosskwc_fenicsx.runtime.signals import StopRequest
 from cosskwc_fenicsx.simulation.keeping import FolderKeeper, Keeper
@@ -54,7 +55,7 @@ class Job:
             return inherited_sample(case, self._directory, self._comm, self._progress.warn)
         return initial_sample(case, self._comm)
 
-    def begin(self, case: Case) -> Keeper:
+    def begin(self, sample: Sample) -> Keeper:
         return Keeper()
 
     def sum_up(self, plots: bool) -> None:
@@ -113,9 +114,9 @@ class FolderJob(Job):
             return resumed_sample(self._saved, case)
         return super().first_sample(case)
 
-    def begin(self, case: Case) -> Keeper:
+    def begin(self, sample: Sample) -> Keeper:
         """Remove earlier results, or those that came after the checkpoint."""
-        directory, comm, saved = self._directory, self._comm, self._saved
+        directory, comm, saved, case = self._directory, self._comm, self._saved, sample.case
         saver = Saver(self.checkpoints, case, comm)
         if name := self._stop.received():
             raise RunError(f"stopped by {name} before any step; {directory} is as it was")
@@ -123,20 +124,20 @@ class FolderJob(Job):
             self._held.enter_context(claim(directory, comm, overwrite=self._overwrite))
         written = saved.facts["written"] if saved else {}
         recorder = Recorder(directory, comm, **written, fields_format=case.output.fields_format)
-        write_case(case, directory, comm, recorder.fields.layout.format)
+        facts: dict[str, float] = {"format": recorder.fields.layout.format}
+        if saved is None:
+            facts["clean_at_start"] = recrystallised_fraction(sample.state, sample.material)
+        write_case(case, directory, comm, facts)
         self.checkpoints.open_run(saved)
         on_root(comm, self._remove_summary)
         return FolderKeeper(recorder, saver, self._stop)
 
     def sum_up(self, plots: bool) -> None:
         self._signals.close()
-        comm, mapper = self._comm, min(1, self._comm.size - 1)
-        with failing_together(comm):
-            if comm.rank <= mapper:
-                finish(self._directory, plots, tables=comm.rank == 0, final_map=comm.rank == mapper)
+        finish(self._directory, plots, self._comm)
         self.checkpoints.close_run()
 
     def _remove_summary(self) -> None:
         """That of a run which is now lengthened would describe an end that no longer is one."""
-        for name in (files.GRAINS, files.FINAL_MAP):
+        for name in (files.GRAINS, files.GRAIN_TRACKS, files.FINAL_MAP):
             (self._directory / name).unlink(missing_ok=True)

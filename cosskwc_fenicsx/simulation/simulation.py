@@ -179,7 +179,7 @@ class Simulation:
             return None
         try:
             with self._options.in_force():
-                self._rows = self._rows or self._loop.rows(self._job.begin(self.case))
+                self._rows = self._rows or self._loop.rows(self._job.begin(self._loop.sample))
                 row = next(self._rows, None)
             self._show_fields()
         except BaseException as error:

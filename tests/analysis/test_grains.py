@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from cosskwc_fenicsx import Results
+from cosskwc_fenicsx import Results, load_case
 from cosskwc_fenicsx.output.table import read_table
 from cosskwc_fenicsx.postprocessing.summary import finish
 
@@ -96,7 +96,7 @@ def test_a_ball_has_its_diameter(shrinking_grain):
 
 def test_the_table_follows_a_shrinking_grain(shrinking_grain):
     directory = shrinking_grain(counts=(100, 100))
-    assert [path.name for path in finish(directory, plots=False)] == ["grains.csv", "final.ang"]
+    assert [path.name for path in finish(directory, plots=False)] == ["final.ang", "grains.csv"]
     table, radii = read_table(directory / "grains.csv"), np.array([1.5, 1, 0.5])
     assert (table["grain_count"].tolist(), table["time_s"].tolist()) == ([2, 2, 2], [0, 1, 2])
     assert table["min_diameter_m"] == pytest.approx(2e-6 * radii, rel=0.02)
@@ -107,3 +107,28 @@ def test_frames_on_different_meshes(box, crystal, store):
     frames = [crystal(box("interval", (cells,), [10]), band) for cells in (100, 250)]
     results = Results(store([frames[0], replace(frames[1], time=1.0)], periodic=[True]))
     assert [results.grains(i).count for i in (0, 1, 0)] == [2, 2, 2]
+
+
+def test_a_flat_terrace_within_a_wide_boundary_is_no_grain(box, crystal, store):
+    frame = crystal(
+        box("interval", (400,), [10]),
+        lambda x: 10 * (step(x[0], 4.6, 0.05) + step(x[0], 5.4, 0.05)),
+    )
+    apart = replace(frame, time=1.0, point_data=dict(frame.point_data))
+    frame.point_data["eta"] = 1 - 0.5 * np.exp(-((frame.points[:, 0] / 1e-6 - 5) ** 2))
+    results = Results(store([frame, apart]))
+    assert results.grains(0).volumes == pytest.approx([5e-6, 5e-6], abs=3e-8)
+    assert results.grains(1).count == 3, "as perfect as its neighbours, it is a thin grain"
+
+
+@pytest.mark.slow
+def test_a_wedge_has_two_grains(shared, simulate):
+    assert simulate(load_case(shared / "faults/files/wedge.toml")).grains(-1).count == 2
+
+
+def test_a_neighbour_that_is_met_twice_makes_two_sides(box, crystal, store):
+    grains = Results(
+        store([crystal(box("triangle", (100, 4), [10, 1]), band)], periodic=[True] * 2)
+    ).grains(0)
+    assert (grains.pairs.tolist(), grains.sides.tolist()) == ([[0, 1]], [2, 2])
+    assert grains.misorientations_deg == pytest.approx([15], abs=0.01)

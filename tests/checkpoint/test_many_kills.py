@@ -63,7 +63,7 @@ def test_25_kills_at_seeded_moments(
     for _ in range(25):
         ranks = generator.integers(1, 3)
         rank = generator.integers(ranks)
-        count = generator.integers(1, 12 if rank else 100)
+        count = generator.integers(1, 16 if rank else 200)
         ended = launch(ranks, "python", "-c", VICTIM, file, folder, rank, count)
         assert abs(ended.returncode) in (signal.SIGKILL, 128 + signal.SIGKILL), ended
         assert "damaged" not in ended.stderr

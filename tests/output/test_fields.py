@@ -1,5 +1,6 @@
 import os
 import resource
+import shutil
 from dataclasses import replace
 from pathlib import Path
 
@@ -257,3 +258,37 @@ def test_profiles_take_the_names_that_plots_take(shrinking_grain):
     assert colours[0] == pytest.approx([1, 0, 0], abs=0.01)
     with pytest.raises(InputError, match="stress_Pa:12"):
         results.profile(0, "stress_Pa:4")
+
+
+def test_results_of_format_2_still_open():
+    """Three ranks wrote this periodic 0°/30° strip, which shrinks. Never regenerate it."""
+    results = Results(Path(__file__).parent / "format_2")
+    x, angle = results.profile(0, "orientation_deg")
+    assert np.interp([2e-6, 6e-6], x, angle) == pytest.approx([0, 30], abs=0.2)
+    assert results.grains(0).volumes == pytest.approx([4e-12, 4e-12], 0.01, 0)
+    assert results.history["time_s"][-1] == results.times[-1] == 1
+    assert results.frame(-1)["stress_Pa"].shape == (128, 9)
+    assert results.recrystallisation().fractions[-1] > 0.05
+
+
+@pytest.mark.skipif(not shutil.which("pvpython"), reason="ParaView is not installed")
+@pytest.mark.parametrize("index", ["format_1/fields.pvd", "format_2/fields.hdf.series"])
+def test_paraview_opens_the_series(index, launch):
+    script = """
+import sys
+from paraview.simple import OpenDataFile
+reader = OpenDataFile(sys.argv[1])
+times = reader.TimestepValues
+reader.UpdatePipeline(times[-1])
+cells = reader.GetDataInformation().GetNumberOfCells()
+print(len(times), cells, *reader.PointData["eta"].GetRange())
+"""
+    path = Path(__file__).parent / index
+    # Debian's pvpython must find the system's Python, and not this one.
+    ended = launch(
+        1, "env", "-i", "PATH=/usr/bin:/bin", shutil.which("pvpython"), "-c", script, path
+    )
+    results = Results(path.parent)
+    grid = results.frame(-1)
+    expected = len(results.times), grid.n_cells, grid["eta"].min(), grid["eta"].max()
+    assert list(map(float, ended.stdout.split())) == pytest.approx(expected), ended.stderr

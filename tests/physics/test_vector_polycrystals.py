@@ -10,10 +10,10 @@ from scipy.spatial.transform import Rotation
 from cosskwc_fenicsx import Results, load_case, run
 from cosskwc_fenicsx.calibration import check_case
 from cosskwc_fenicsx.demo_tools.measuring import (
-    census,
     junction_angles,
     junction_speed,
     slope,
+    turns_from,
     volumes_of,
     youngs_angles,
 )
@@ -54,10 +54,10 @@ def test_unequal_boundaries_meet_at_youngs_angles(simulate):
 @mpi
 def test_grains_coarsen_without_turning_and_alike_on_any_ranks(simulate, tmp_path):
     case = polycrystal(10, seconds=12, diameter=6).updated({"output": {"fields_every": "6 s"}})
-    results, first = simulate(case), case.domain.grains.rotation_vectors
-    names, turned, _, _ = census(results, -1, Rotation.from_rotvec(first).as_quat())
-    assert results.grains(0).count == 10 > len(names) == len(set(names))
-    assert turned.max() < 0.5
+    results = simulate(case)
+    last = results.grains(-1)
+    assert results.tracks().volumes.shape[1] == results.grains(0).count == 10 > last.count
+    assert turns_from(case, last.orientations).max() < 0.5
     energy = results.history["free_energy_J_per_m3"]
     assert (np.diff(energy) < 0).all()
     dissipated = results.history["dissipated_energy_J_per_m3"][-1]

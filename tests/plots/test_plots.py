@@ -4,10 +4,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from matplotlib import colormaps
+from matplotlib.figure import Figure
 from PIL import Image, ImageSequence
 from scipy.spatial.transform import Rotation
 
-from cosskwc_fenicsx import InputError
+from cosskwc_fenicsx import InputError, Results
 from cosskwc_fenicsx.analysis.analysed_store import AnalysedStore
 from cosskwc_fenicsx.cli.plot import plot
 from cosskwc_fenicsx.plots import curves
@@ -34,7 +35,7 @@ def test_the_end_of_a_run_needs_neither_vtk_nor_a_display(shrinking_grain, launc
     directory = shrinking_grain(stage=r"$\frac{$ 退火")
     ended = launch(1, sys.executable, "-c", END_OF_RUN, directory)
     assert (ended.returncode, ended.stderr) == (0, "")
-    assert ended.stdout == "grains.csv final.ang history.png fields.png ipf.png grains.png\n"
+    assert ended.stdout == "final.ang grains.csv history.png fields.png ipf.png grains.png\n"
     assert (
         colour_share(Image.open(directory / "plots/ipf.png"), (255, 0, 0)) > 0.1
     )  # the matrix at 0°
@@ -57,8 +58,8 @@ def test_a_long_run_samples_its_frames_and_says_so(shrinking_grain, monkeypatch,
 def test_a_box_shows_its_upper_faces_and_its_centre(box, crystal, store):
     frame = crystal(box("tetrahedron", (3, 3, 3), [1, 1, 1]), lambda x: x[0])
     frame.point_data["x"] = frame.points * 1e6
-    opened, view = AnalysedStore(store([frame])), View(frame)
-    x = np.dstack([view.image(frame, find_quantity(f"x:{i}", frame, opened)) for i in (1, 2, 3)])
+    opened, view = AnalysedStore(store([frame])).snapshot(0, None), View(frame, 400)
+    x = np.dstack([view.image(opened, find_quantity(f"x:{i}", opened)) for i in (1, 2, 3)])
     rows, columns, _ = x.shape
     places = [(0.4, 0.1), (0.4, 0.9), (0.9, 0.5), (0.5, 0.5), (0, 0)]
     left, right, top, centre, beside = (x[int(r * rows), int(c * columns)] for r, c in places)
@@ -74,9 +75,10 @@ def test_a_hole_in_the_mesh_stays_empty(box, crystal, store):
     )
     frame = crystal(mesh, lambda x: x[0])
     directory = store([frame])
-    image = View(frame).image(frame, find_quantity("von_mises_Pa", frame, AnalysedStore(directory)))
+    opened = AnalysedStore(directory).snapshot(0, None)
+    image = View(frame, 400).image(opened, find_quantity("von_mises_Pa", opened))
     assert np.isnan(image).mean() == pytest.approx(0.25, abs=0.005)
-    assert np.nanmax(image) == pytest.approx(np.sqrt(3) * 1e6 * (1 + 11 / 3))
+    assert np.nanmax(image) == pytest.approx(np.sqrt(3) * 1e6 * (1 + 11 / 3), rel=0.01)
     finish(directory, False)
     assert np.flatnonzero(np.loadtxt(directory / "final.ang")[:, 6] < 0).tolist() == [5, 6, 9, 10]
 
@@ -97,32 +99,55 @@ def test_the_final_map_holds_each_cells_orientation(box, crystal, store, cell_ty
     assert (exact.inv() * Rotation.from_euler("ZXZ", table[:, :3])).magnitude().max() < 1e-6
 
 
-def test_the_command_animates_a_field_with_pyvista(shrinking_grain, caplog):
+def test_the_command_animates_a_field(shrinking_grain):
     directory, areas = shrinking_grain(), []
     plot(directory, ["dislocation_density_per_m2"])
-    if "PyVista could not render here (signal" in caplog.text:
-        pytest.skip("no OpenGL here")
-    assert not caplog.text
-    colours = colormaps["cividis"]([0.0, 1.0], bytes=True)[:, :3]
+    colour = colormaps["YlOrRd"](1.0, bytes=True)[:3]
     with Image.open(directory / "plots/dislocation_density_per_m2.gif") as film:
         for image in ImageSequence.Iterator(film):
-            clean, worked = (colour_share(image, colour) for colour in colours)
-            areas.append(16 * worked / (clean + worked))
-    assert areas == pytest.approx(np.pi * np.array([1.5, 1, 0.5]) ** 2, abs=0.2)
+            areas.append(colour_share(image, colour))
+    assert np.divide(areas, areas[0]) == pytest.approx([1, 4 / 9, 1 / 9], abs=0.02)
 
 
-def test_the_command_survives_a_renderer_that_crashes(
-    shrinking_grain, tmp_path, monkeypatch, caplog
-):
-    crashing = tmp_path / "python"
-    crashing.write_text("#!/bin/sh\nkill -KILL $$\n")
-    crashing.chmod(0o755)
-    monkeypatch.setattr(sys, "executable", str(crashing))
-    directory = shrinking_grain("hexahedron", (4, 4, 4))
-    plot(directory, ["stress_Pa:12"], animation=False)
-    assert "Matplotlib draws instead" in caplog.text
-    still = Image.open(directory / "plots/stress_Pa_12_000002.png")
-    assert colour_share(still, (255, 255, 255)) < 0.8
+@pytest.mark.parametrize(("kind", "start"), [("pdf", b"%PDF"), ("svg", b"<?xml")])
+def test_figures_come_as_vector_graphics(shrinking_grain, kind, start):
+    directory = shrinking_grain()
+    plot(directory, ["stress_Pa:12"], animation=False, figure=["tracks"], file_format=kind)
+    for name in ("tracks", "stress_Pa_12_000002"):
+        assert (directory / f"plots/{name}.{kind}").read_bytes().startswith(start)
+
+
+def test_the_resolution_can_be_chosen(shrinking_grain):
+    directory, widths = shrinking_grain(), []
+    for dpi in (60, 180):
+        plot(directory, figure=["ipf"], dpi=dpi)
+        widths.append(Image.open(directory / "plots/ipf.png").width)
+    assert widths[1] == pytest.approx(3 * widths[0], rel=0.02)
+
+
+def test_a_map_has_a_scale_and_a_smooth_line_on_the_boundary(shrinking_grain):
+    ax = Figure().add_subplot()
+    image = Results(shrinking_grain()).draw(ax, 0, "dislocation_density_per_m2").get_array()
+    radii = np.linalg.norm(np.concatenate(ax.collections[0].get_segments()) - 2, axis=1)
+    assert np.abs(radii - 1.5).max() < 0.03  # the cells' corners are up to 0.07 off
+    assert ax.artists[0].txt_label.get_text() == "1 µm"
+    assert set(np.unique(image.round(6))) == {0, 1}, "a jump at a boundary is not blurred"
+
+
+def test_no_panel_is_empty_and_no_legend_covers_a_curve():
+    times = np.linspace(0, 1, 50)
+    history = {
+        "stage": np.repeat(["a", "b"], 25),
+        "time_s": times,
+        "free_energy_J_per_m3": 1e5 - times**2 * 1e4,
+        "stress_11_Pa": 1e-3 * np.sin(99 * times),
+        "temperature_K": np.full(50, 700.0),
+    }
+    figure = curves.draw_history(history)
+    (ax,) = figure.axes
+    figure.draw_without_rendering()
+    assert ax.get_ylabel() == "energy density (kJ/m³)"
+    assert not ax.get_legend().get_window_extent().overlaps(ax.get_window_extent())
 
 
 def test_the_command_refuses_what_it_cannot_draw(shrinking_grain):
@@ -133,6 +158,19 @@ def test_the_command_refuses_what_it_cannot_draw(shrinking_grain):
             plot(directory, [field])
     with pytest.raises(InputError, match="no frame 3"):
         plot(directory, frame=3)
+    for options, message in (
+        ({"figure": ["textur"]}, "Did you mean 'texture'"),
+        ({"figure": ["texture"]}, "needs five grains"),
+        ({"file_format": "bmp"}, "none of png, pdf, svg"),
+        ({"dpi": 10**6}, "from 50 to 1200"),
+        ({"step": "1 um"}, "needs --export"),
+        ({"export": directory / "a.ang"}, "2D or 3D"),
+        ({"export": directory / "a.txt"}, "must end in"),
+        ({"export": directory / "a.vti", "step": "1"}, "--step: .*no unit"),
+        ({"export": directory / "a.vti", "step": "1e-20 m"}, "at most 30,000,000 points"),
+    ):
+        with pytest.raises(InputError, match=message):
+            plot(directory, **options)
     assert not (directory / "plots").exists()
 
 

@@ -1,0 +1,109 @@
+"""How much of the deformed material has recrystallised, and the JMAK law that fits it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cosskwc_fenicsx.runtime.errors import InputError
+
+_LEAST_DEFORMED = 1e-9
+_FITTED_POINTS = 50
+
+
+@dataclass(frozen=True)
+class Jmak:
+    """The law X = 1 − exp(−(k (t − t₀))ⁿ) of Johnson, Mehl, Avrami and Kolmogorov.
+
+    Attributes:
+        exponent: n.
+        rate: k, in 1/s.
+        start: t₀, in s.
+        largest_gap: From the fractions that were fitted.
+    """
+
+    exponent: float
+    rate: float
+    start: float
+    largest_gap: float
+
+    def fractions(self, times: ArrayLike) -> np.ndarray:
+        """The law's X.
+
+        Args:
+            times: In s, from the start of the stage.
+        """
+        elapsed = np.maximum(np.subtract(times, self.start), 0)
+        return -np.expm1(-((self.rate * elapsed) ** self.exponent))
+
+
+@dataclass(frozen=True, eq=False)
+class Recrystallisation:
+    """The recrystallised share of what was deformed, at each step of one stage.
+
+    Attributes:
+        stage: Its name.
+        times: In s, from its start.
+        fractions: From 0 to 1.
+    """
+
+    stage: str
+    times: np.ndarray
+    fractions: np.ndarray
+
+    def jmak(self, low: float = 0.1, high: float = 0.9, start: float = 0.0) -> Jmak:
+        """Fit a line to ln(−ln(1 − X)) against ln(t − t₀), at evenly spaced times.
+
+        Args:
+            low: The least fraction that is fitted.
+            high: The largest.
+            start: t₀, in s. For nuclei of radius r that grow at v, give −r/v.
+
+        Raises:
+            InputError: If fewer than three steps lie between `low` and `high`.
+        """
+        if not 0 < low < high < 1:
+            raise InputError(f"low and high must rise between 0 and 1, not {low} and {high}")
+        used = (low <= self.fractions) & (self.fractions <= high) & (self.times > start)
+        if used.sum() < 3 or np.ptp(self.fractions[used]) == 0:
+            raise InputError(
+                f'stage "{self.stage}" has too few steps with a fraction from {low:g} to {high:g} '
+                f"to fit; it reaches {self.fractions.max():.3g}"
+            )
+        times, fractions = self.times[used], self.fractions[used]
+        # Steps crowd where the solver needs them, which must not weigh in the fit.
+        even = np.log(np.linspace(times[0], times[-1], _FITTED_POINTS) - start)
+        avrami = np.interp(even, np.log(times - start), np.log(-np.log1p(-fractions)))
+        exponent, offset = map(float, np.polyfit(even, avrami, 1))
+        law = Jmak(exponent, float(np.exp(offset / exponent)), start, 0.0)
+        return Jmak(
+            exponent, law.rate, start, float(np.abs(law.fractions(times) - fractions).max())
+        )
+
+
+def recrystallisation(
+    history: Mapping[str, np.ndarray], clean_at_start: float, stage: str | None
+) -> Recrystallisation:
+    """What was deformed is all but the least share that has been clean so far."""
+    if not len(history.get("recrystallised_fraction", ())):
+        raise InputError("the history has no recrystallised fraction yet")
+    clean, names, times = (history[n] for n in ("recrystallised_fraction", "stage", "time_s"))
+    deformed = 1 - np.minimum(np.minimum.accumulate(clean), clean_at_start)
+    fractions = (clean - (1 - deformed)) / np.maximum(deformed, _LEAST_DEFORMED)
+    if stage is None:
+        gains = np.diff(fractions, prepend=0) * (np.diff(times, prepend=0) > 0)
+        stage = str(max(reversed(dict.fromkeys(names)), key=lambda n: gains[names == n].sum()))
+    rows = rows_of(history, stage)
+    if deformed[rows[-1]] < _LEAST_DEFORMED:
+        raise InputError(f'nothing has been deformed by the end of stage "{stage}"')
+    start = times[rows[0] - 1] if rows[0] else 0.0
+    return Recrystallisation(stage, times[rows] - start, fractions[rows].clip(0, 1))
+
+
+def rows_of(history: Mapping[str, np.ndarray], stage: str) -> np.ndarray:
+    rows = np.flatnonzero(history["stage"] == stage)
+    if not len(rows):
+        names = ", ".join(f'"{name}"' for name in dict.fromkeys(history["stage"]))
+        raise InputError(f'the history has no stage "{stage}"; it has {names}')
+    return rows

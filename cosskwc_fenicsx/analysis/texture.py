@@ -1,0 +1,131 @@
+"""Pole figures, inverse pole figures and the distribution of misorientations."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
+from scipy.spatial.transform import Rotation
+
+from cosskwc_fenicsx.analysis.grains import GrainMap, scalar_last
+from cosskwc_fenicsx.microstructure.symmetry import to_rotation_vector
+from cosskwc_fenicsx.runtime.errors import InputError
+
+_DIRECTIONS = 20_000  # about a degree and a half apart
+_PRODUCTS_AT_ONCE = 2**22
+
+
+@dataclass(frozen=True, eq=False)
+class PoleFigure:
+    """Directions on the upper hemisphere, each of which also stands for its opposite.
+
+    Attributes:
+        directions: Unit vectors, shaped (grains, equivalents, 3).
+        weights: Each grain's share of the volume.
+    """
+
+    directions: np.ndarray
+    weights: np.ndarray
+
+    @property
+    def points(self) -> np.ndarray:
+        """The directions in stereographic projection, within the unit circle."""
+        return self.directions[..., :2] / (1 + self.directions[..., 2:])
+
+    def density(self, points: ArrayLike, half_width_deg: float = 10.0) -> np.ndarray:
+        """The density in multiples of a random one, smoothed by a von Mises–Fisher kernel.
+
+        Args:
+            points: Stereographic coordinates, shaped (..., 2).
+            half_width_deg: The angle at which the kernel has fallen to half.
+        """
+        if not 1 <= half_width_deg <= 45:
+            raise InputError(f"half_width_deg must be from 1 to 45, not {half_width_deg}")
+        points = np.asarray(points, dtype=float)
+        squares = (points**2).sum(axis=-1, keepdims=True)
+        at = (np.concatenate([2 * points, 1 - squares], axis=-1) / (1 + squares)).reshape(-1, 3)
+        poles, each = self.directions.reshape(-1, 3), self.directions.shape[1]
+        weights = np.repeat(self.weights / each, each)
+        if len(poles) > _DIRECTIONS:
+            weights = np.bincount(KDTree(grid := _even_directions()).query(poles)[1], weights)
+            poles = grid[: len(weights)]
+        sharpness = np.log(2) / (1 - np.cos(np.radians(half_width_deg)))
+        sums = []
+        for part in np.array_split(at, len(at) * len(poles) // _PRODUCTS_AT_ONCE + 1):
+            near = sharpness * np.abs(part @ poles.T)
+            sums.append((np.exp(near - sharpness) + np.exp(-near - sharpness)) @ weights)
+        scale = sharpness / -np.expm1(-2 * sharpness)
+        return scale * np.concatenate(sums).reshape(points.shape[:-1])
+
+
+@dataclass(frozen=True, eq=False)
+class Misorientations:
+    """The disorientations of neighbouring grains, each pair counting once.
+
+    Attributes:
+        angles_deg: Each pair's angle.
+        edges_deg: The bins' edges, up to the largest angle that the symmetry allows.
+        density_per_deg: The share of the pairs in each bin, over its width.
+        random_per_deg: The same for random orientations: Mackenzie's distribution for a cubic
+            crystal in space, and a uniform one where all turn about one axis.
+    """
+
+    angles_deg: np.ndarray
+    edges_deg: np.ndarray
+    density_per_deg: np.ndarray
+    random_per_deg: np.ndarray
+
+
+def pole_figure(grains: GrainMap, group: np.ndarray, pole: ArrayLike) -> PoleFigure:
+    family = _upper(Rotation.from_quat(group).apply(_unit(pole, "pole")))
+    family = family[np.unique(family.round(9) + 0.0, axis=0, return_index=True)[1]]
+    turns = Rotation.from_quat(scalar_last(grains.orientations)).as_matrix()
+    return PoleFigure(_upper(family @ turns.swapaxes(1, 2)), grains.volumes / grains.volumes.sum())
+
+
+def inverse_pole_figure(grains: GrainMap, group: np.ndarray, direction: ArrayLike) -> PoleFigure:
+    turns = Rotation.from_quat(scalar_last(grains.orientations))
+    in_crystal = turns.inv().apply(_unit(direction, "direction"))
+    equivalents = np.einsum("gij,nj->ngi", Rotation.from_quat(group).as_matrix(), in_crystal)
+    return PoleFigure(_upper(equivalents), grains.volumes / grains.volumes.sum())
+
+
+def misorientations(
+    grains: GrainMap, group: np.ndarray, is_plane: bool, bins: int
+) -> Misorientations:
+    axes = np.array([[0.0, 0, 1]]) if is_plane else _even_directions()
+    # About an axis, a turn stays the shortest of its equivalents up to a face of Rodrigues's zone.
+    turns = to_rotation_vector(group[1:])
+    angles = np.linalg.norm(turns, axis=1)
+    nearness = np.abs(axes @ turns.T) / (angles * np.tan(angles / 4))
+    limits = 2 * np.arctan2(1, nearness.max(axis=1, initial=0))
+    largest = np.ceil(np.degrees(limits.max()) - 1e-6)
+    edges = np.linspace(0, largest, bins + 1)
+    reached = np.minimum(np.radians(edges)[:, None], limits)
+    shares = np.diff((reached if is_plane else reached - np.sin(reached)).mean(axis=1))
+    found = grains.misorientations_deg
+    counts = np.histogram(found.clip(0, largest), edges)[0] / max(len(found), 1)
+    return Misorientations(found, edges, counts / edges[1], shares / shares.sum() / edges[1])
+
+
+def _unit(vector: ArrayLike, name: str) -> np.ndarray:
+    try:
+        numbers = np.array(vector, dtype=float)
+    except (TypeError, ValueError):
+        numbers = np.zeros(0)
+    if numbers.shape != (3,) or not 0 < np.linalg.norm(numbers) < np.inf:
+        raise InputError(f"{name} must be three numbers, such as (1, 1, 1), not {vector!r}")
+    return numbers / np.linalg.norm(numbers)
+
+
+def _upper(directions: np.ndarray) -> np.ndarray:
+    """On the equator, the one of two opposites with a positive y, or else x."""
+    return directions * np.where(directions @ (1e-12, 1e-9, 1) < 0, -1, 1)[..., None]
+
+
+def _even_directions() -> np.ndarray:
+    """Fibonacci's spiral on the upper hemisphere."""
+    count = np.arange(_DIRECTIONS // 2)
+    height, azimuth = (count + 0.5) / len(count), np.pi * (3 - np.sqrt(5)) * count
+    radius = np.sqrt(1 - height**2)
+    return np.column_stack([radius * np.cos(azimuth), radius * np.sin(azimuth), height])

@@ -1,0 +1,38 @@
+"""The figures and kinds of file that can be asked for. It imports no Matplotlib."""
+
+from dataclasses import dataclass
+
+from cosskwc_fenicsx.runtime.errors import InputError
+
+# Each figure, and what a run needs to have it. The first few need only the history.
+FIGURES = {
+    "history": "something that changes in time",
+    "stress_strain": "a mean strain that changes",
+    "recrystallisation": "deformed material that recrystallises",
+    "profiles": "a 1D mesh",
+    "fields": "a 2D or 3D mesh, with a field that varies over it",
+    "ipf": "a 2D or 3D mesh, with an orientation that varies over it",
+    "gnd": "a 2D or 3D mesh, with grains that have slipped",
+    "grains": "grains that change in size",
+    "sizes": "five grains or more",
+    "misorientations": "five pairs of neighbouring grains or more",
+    "texture": "five grains or more",
+    "tracks": "two grains or more, and frames at two times",
+}
+OF_THE_HISTORY = tuple(FIGURES)[:3]
+FORMATS = ("png", "pdf", "svg")
+DPI, DPI_RANGE = 150, (50, 1200)
+
+
+@dataclass(frozen=True)
+class Medium:
+    """How pictures are stored. In PDF and SVG, the resolution is that of the maps' colours."""
+
+    format: str = "png"
+    dpi: int = DPI
+
+    def __post_init__(self) -> None:
+        if self.format not in FORMATS:
+            raise InputError(f'--format: "{self.format}" is none of {", ".join(FORMATS)}')
+        if not DPI_RANGE[0] <= self.dpi <= DPI_RANGE[1]:
+            raise InputError(f"--dpi must be from {DPI_RANGE[0]} to {DPI_RANGE[1]}, not {self.dpi}")

@@ -1,0 +1,47 @@
+"""Smooth the staircase that cells make of grains' outlines in a picture."""
+
+import numpy as np
+from contourpy import contour_generator
+from scipy.ndimage import distance_transform_edt, find_objects, uniform_filter
+
+
+class Outlines:
+    """From each pixel's grain, which is -1 beside the mesh, and a cell's size in pixels by axis.
+
+    `lines` are in pixels, as (column, row). `sources` give each pixel the nearest one that lay in
+    its grain before the smoothing, by row and column.
+    """
+
+    def __init__(self, labels: np.ndarray, cell: np.ndarray) -> None:
+        widths = 2 * np.maximum(np.rint(0.9 * cell), 1).astype(int) + 1
+        best, second = np.zeros((2, *labels.shape), dtype=np.float32)
+        winners, grains = labels.copy(), []
+        for grain, tight in enumerate(find_objects(labels + 1)):
+            if tight is None:
+                continue
+            box = tuple(
+                slice(max(s.start - w, 0), s.stop + w) for s, w in zip(tight, widths, strict=True)
+            )
+            share = (labels[box] == grain).astype(np.float32)
+            for _ in range(3):  # nearly Gaussian, at a cost that does not grow with the width
+                share = uniform_filter(share, widths, mode="reflect")
+            winners[box][share > best[box]] = grain
+            second[box] = np.maximum(second[box], np.minimum(share, best[box]))
+            best[box] = np.maximum(share, best[box])
+            grains.append((grain, box, share))
+
+        self.lines: list[np.ndarray] = []
+        self.sources = np.indices(labels.shape)
+        for grain, box, share in grains:
+            is_outside, is_won, corner = (
+                labels[box] < 0,
+                winners[box] == grain,
+                [s.start for s in box],
+            )
+            lead = np.ma.array(share - np.where(is_won, second[box], best[box]), mask=is_outside)
+            found = contour_generator(z=lead).lines(1e-6)
+            self.lines += [np.asarray(line) + corner[::-1] for line in found]
+            gained = is_won & (labels[box] != grain) & ~is_outside
+            if gained.any():
+                nearest = distance_transform_edt(labels[box] != grain, None, False, True)
+                self.sources[:, *box][:, gained] = nearest[:, gained] + np.c_[corner]

@@ -1,0 +1,142 @@
+"""Figures of a run's grains: their sizes, misorientations and growth, and recrystallisation."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from cosskwc_fenicsx.analysis.analysed_store import Snapshot
+from cosskwc_fenicsx.analysis.kinetics import Recrystallisation
+from cosskwc_fenicsx.analysis.texture import misorientations
+from cosskwc_fenicsx.analysis.tracking import GrainTracks
+from cosskwc_fenicsx.plots.canvas import legend_beside, panels
+from cosskwc_fenicsx.plots.curves import Panel, Table, draw_against_time, in_time_order
+from cosskwc_fenicsx.plots.scales import axis_label, moment
+from cosskwc_fenicsx.runtime.errors import InputError
+
+# Fewer make no distribution.
+_LEAST_GRAINS = 5
+_LEAST_FRACTION = 0.005
+_PANEL = (5.2, 3.8)
+_DIAMETERS = {
+    "largest": "max_diameter_m",
+    "mean by volume": "weighted_mean_diameter_m",
+    "mean": "mean_diameter_m",
+    "smallest": "min_diameter_m",
+}
+_GRAINS: tuple[Panel, ...] = (("grains", "", {"": "grain_count"}), ("diameter", "m", _DIAMETERS))
+
+
+def draw_grain_history(table: Table) -> Figure | None:
+    figure = draw_against_time(table, _GRAINS)
+    for ax in figure.axes if figure else ():
+        ax.set_ylim(0, 1.05 * ax.get_ylim()[1])
+        if ax.get_ylabel() == "grains":
+            ax.yaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    return figure
+
+
+def draw_sizes(snapshots: Sequence[Snapshot]) -> Figure | None:
+    if max(snapshot.grains.count for snapshot in snapshots) < _LEAST_GRAINS:
+        return None
+    sizes = [snapshot.grains.diameters for snapshot in snapshots]
+    unit, label = axis_label("equivalent diameter", everything := np.concatenate(sizes), "m")
+    edges = np.linspace(0, 1.02 * everything.max() / unit, _bins(len(everything) / len(sizes)) + 1)
+    figure, (shares, scaled) = panels(2, 2, _PANEL)
+    for snapshot, diameters, colour in zip(
+        snapshots, sizes, in_time_order(len(sizes)), strict=True
+    ):
+        counts = np.histogram(diameters / unit, edges)[0]
+        shares.plot(edges[:-1] + edges[1] / 2, counts / len(diameters), "o-", color=colour, ms=4)
+        name = f"{moment(snapshot.frame.stage, snapshot.frame.time)}\n{len(diameters)} grains"
+        ordered = np.append(0, np.sort(diameters) / diameters.mean())
+        scaled.step(
+            ordered, np.linspace(0, 1, len(ordered)), where="post", color=colour, label=name
+        )
+    shares.set(xlabel=label, ylabel="share of the grains", xlim=(0, edges[-1]), ylim=0)
+    scaled.set(
+        xlabel="diameter over the mean", ylabel="share that is smaller", xlim=0, ylim=(0, 1.02)
+    )
+    legend_beside(scaled)
+    return figure
+
+
+def draw_misorientations(snapshots: Sequence[Snapshot]) -> Figure | None:
+    shown = [snapshot for snapshot in snapshots if len(snapshot.grains.pairs) >= _LEAST_GRAINS]
+    if not shown:
+        return None
+    group, is_plane = shown[0].store.lattice.group, all(snapshot.is_plane for snapshot in shown)
+    bins = _bins(min(len(snapshot.grains.pairs) for snapshot in shown))
+    figure, (ax,) = panels(1, 1, (7.4, 3.8))
+    for place, snapshot in enumerate(shown):
+        found = misorientations(snapshot.grains, group, is_plane, bins)
+        width = 0.9 * found.edges_deg[1] / len(shown)
+        starts = found.edges_deg[:-1] + 0.05 * found.edges_deg[1] + place * width
+        name = f"{moment(snapshot.frame.stage, snapshot.frame.time)}\n{len(found.angles_deg)} pairs"
+        colour = "C0" if snapshot is shown[-1] else "0.75"
+        ax.bar(starts, found.density_per_deg, width, align="edge", color=colour, label=name)
+    fine = misorientations(shown[0].grains, group, is_plane, 126)
+    name = "random about z" if is_plane else "random (Mackenzie)" if len(group) == 24 else "random"
+    ax.plot(fine.edges_deg[1:] - fine.edges_deg[1] / 2, fine.random_per_deg, "k", label=name)
+    ax.set(xlabel="misorientation (°)", ylabel="share per degree", xlim=(0, fine.edges_deg[-1]))
+    legend_beside(ax)
+    return figure
+
+
+def draw_tracks(tracks: GrainTracks) -> Figure | None:
+    """Each grain's diameter, coloured by its number of sides."""
+    if tracks.diameters.shape[1] < 2 or not np.ptp(tracks.times):
+        return None
+    (second, x_label), (metre, y_label) = (
+        axis_label("time", tracks.times, "s"),
+        axis_label("equivalent diameter", tracks.diameters, "m"),
+    )
+    frames, grains = np.nonzero((tracks.diameters[:-1] > 0) & (tracks.diameters[1:] > 0))
+    ends = frames[:, None] + np.arange(2)
+    lines = np.dstack(
+        [tracks.times[ends] / second, tracks.diameters[ends, grains[:, None]] / metre]
+    )
+    width = float(np.clip(12 / tracks.diameters.shape[1] ** 0.5, 0.4, 2))
+    curves = LineCollection(list(lines), array=tracks.sides[frames, grains], cmap="turbo", lw=width)
+    figure, (ax,) = panels(1, 1, (6.4, 4.2))
+    ax.add_collection(curves)
+    ax.autoscale()
+    ax.set(xlabel=x_label, ylabel=y_label, ylim=0)
+    if len(np.unique(tracks.sides[frames, grains])) > 1:
+        ax.figure.colorbar(curves, label="sides", ticks=MaxNLocator(integer=True))
+    return figure
+
+
+def draw_recrystallisation(found: Recrystallisation) -> Figure | None:
+    if found.fractions.max() < _LEAST_FRACTION or len(found.times) < 2:
+        return None
+    law = None
+    with suppress(InputError):
+        law = found.jmak()
+    size, label = axis_label(f"time in “{found.stage}”", found.times, "s")
+    figure, axes = panels(2 if law else 1, 2, _PANEL)
+    axes[0].plot(found.times / size, found.fractions, lw=2.4, label="computed")
+    axes[0].set(
+        xlabel=label, ylabel="recrystallised fraction X", xlim=0, ylim=(0, 1 if law else None)
+    )
+    if law is None:
+        return figure
+    fine = np.linspace(0, found.times[-1], 200)
+    axes[0].plot(fine / size, law.fractions(fine), "k--", lw=1.3)
+    # At first X is that of the nuclei, for as many decades as the first step is short.
+    used = (law.fractions(found.times) > 0.02) & (found.fractions > 0) & (found.fractions < 0.999)
+    times = found.times[used]
+    axes[1].plot(np.log(times), np.log(-np.log1p(-found.fractions[used])), lw=2.4, label="computed")
+    name = f"JMAK fit\nn = {law.exponent:.2f}\nk = {law.rate:.3g} /s"
+    line = law.exponent * np.log(law.rate * times)
+    axes[1].plot(np.log(times), line, "k--", lw=1.3, label=name)
+    axes[1].set(xlabel="ln (t / s)", ylabel="ln (−ln (1 − X))")
+    legend_beside(axes[1])
+    return figure
+
+
+def _bins(count: float) -> int:
+    return int(np.clip(1.3 * count**0.5, 6, 31))

@@ -1,0 +1,88 @@
+"""A frame for other programs, with sharp boundaries: as an EBSD map, or as a DAMASK grid."""
+
+from pathlib import Path
+
+import numpy as np
+
+from cosskwc_fenicsx.analysis.analysed_store import Snapshot
+from cosskwc_fenicsx.analysis.grains import cell_orientations, scalar_last
+from cosskwc_fenicsx.analysis.probe import Probe
+from cosskwc_fenicsx.formats.ang import write_ang
+from cosskwc_fenicsx.formats.ctf import write_ctf
+from cosskwc_fenicsx.formats.damask import write_materials, write_vti
+from cosskwc_fenicsx.microstructure.grains import Box
+from cosskwc_fenicsx.output.files import replacing
+from cosskwc_fenicsx.plots.view import in_section, pixel_centres
+from cosskwc_fenicsx.runtime.errors import InputError
+
+_MAP_WRITERS = {".ang": write_ang, ".ctf": write_ctf}
+_MOST_POINTS_UNASKED, _MOST_POINTS = 4_000_000, 30_000_000
+
+
+def export(snapshot: Snapshot, path: Path, step: float | None, overwrite: bool) -> list[Path]:
+    """Returns the files written."""
+    suffix, materials = path.suffix.lower(), path.with_suffix(".material.yaml")
+    if suffix not in (*_MAP_WRITERS, ".vti"):
+        raise InputError(f"{path}: the name must end in .ang, .ctf or .vti")
+    written = [path, materials] if suffix == ".vti" else [path]
+    for file in filter(Path.exists, () if overwrite else written):
+        raise InputError(f"{file} exists; choose another name, or ask to overwrite it")
+    if suffix == ".vti":
+        _write_grid(snapshot, path, materials, step)
+    elif snapshot.frame.dimension == 1:
+        raise InputError(f"{path}: an EBSD map needs a 2D or 3D run")
+    else:
+        _write_map(snapshot, path, step)
+    return written
+
+
+def _write_map(snapshot: Snapshot, path: Path, step: float | None) -> None:
+    frame = snapshot.frame
+    low, high = (bound[:2] for bound in frame.bounds())
+    # EBSD programs expect square pixels, so the map may stop short of the far sides.
+    step = _step(snapshot, high - low, step)
+    counts = np.maximum((high - low) / step + 1e-6, 1).astype(int)
+    pixels = pixel_centres(low, np.minimum(low + step * counts, high), counts)
+    probe, shape = Probe(frame, in_section(frame, pixels)), pixels.shape[:2]
+    sharp = cell_orientations(frame)[snapshot.interiors.donors[probe.cells]]
+    with replacing(path) as draft:
+        _MAP_WRITERS[path.suffix.lower()](
+            draft,
+            np.where(probe.inside[:, None], sharp, np.nan).reshape(*shape, 4),
+            step,
+            quality=probe.at_nodes(frame.point_data["eta"]).reshape(shape),
+            cubic=snapshot.store.lattice.name == "cubic",
+        )
+
+
+def _write_grid(snapshot: Snapshot, path: Path, materials: Path, step: float | None) -> None:
+    frame, grains, store = snapshot.frame, snapshot.grains, snapshot.store
+    low, high = frame.bounds()
+    step = _step(snapshot, high - low, step)
+    counts = np.maximum(np.rint((high - low) / step), 1).astype(int)
+    centres = Box(low, high - low, np.array(store.record["periodic"])).grid(counts)
+    probe = Probe(frame, centres.reshape(-1, frame.dimension))
+    if not probe.inside.all():
+        raise InputError(f"{path}: a DAMASK grid is a box, and this mesh does not fill one")
+    missing = (0, 3 - frame.dimension)
+    labels = grains.labels[probe.cells].reshape(np.pad(counts, missing, constant_values=1))
+    spacing = np.pad((high - low) / counts, missing, constant_values=step)
+    slip_systems = store.material.get("plasticity", {}).get("slip_systems")
+    lattice = "cI" if str(slip_systems).startswith("bcc") else "cF"
+    with replacing(path) as draft:
+        write_vti(draft, labels, spacing, np.pad(low, missing))
+    with replacing(materials) as draft:
+        is_cubic = store.lattice.name == "cubic"
+        write_materials(draft, scalar_last(grains.orientations), lattice if is_cubic else None)
+
+
+def _step(snapshot: Snapshot, size: np.ndarray, asked: float | None) -> float:
+    """Unless one is asked for, the usual cell's shortest side."""
+    if asked is None:
+        usual = np.median(np.ptp(snapshot.frame.corners()[..., : len(size)], axis=1), axis=0).min()
+        return float(max(usual, (size.prod() / _MOST_POINTS_UNASKED) ** (1 / len(size))))
+    if not 0 < asked < np.inf or np.prod(np.maximum(size / asked, 1)) > _MOST_POINTS:
+        raise InputError(
+            f"the step must be above 0 and give at most {_MOST_POINTS:,} points, not {asked:g} m"
+        )
+    return asked
