@@ -1,9 +1,9 @@
 """Grain growth with the vector model, from the example of a hundred grains.
 
-    python benchmarks/growth.py [probe PROBE.py] [ranks] [size] [halving] [integrators]
+    python benchmarks/growth.py [probe PROBE.py] [size] [halving] [integrators]
 
 `probe` compares with an explicit NumPy program of the same model, which offers `Space`, `blend`
-and `evolve`. `ranks` and `halving` need two free cores.
+and `evolve`. `halving` needs two free cores.
 """
 
 import argparse
@@ -18,7 +18,7 @@ from harness import Measurement, example, measure
 from cosskwc_fenicsx import Case, Results
 from cosskwc_fenicsx.calibration.vector_flat import Units
 
-PARTS = ("probe", "ranks", "size", "halving", "integrators")
+PARTS = ("probe", "size", "halving", "integrators")
 
 
 def growth(count: int = 100, seconds: float = 60, dimension: int = 2) -> dict:
@@ -124,20 +124,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("words", nargs="+", metavar="|".join(PARTS))
     words = parser.parse_args().words
-    if "probe" in words or "ranks" in words:
+    if "probe" in words:
         alone = measure(growth())
         describe("100 grains", alone)
-    if "probe" in words:
         seconds = probe_seconds(Path(words[words.index("probe") + 1]), Case(**growth()))
         print(
             f"the probe: {seconds:.0f} s, {seconds / alone.seconds:.1f} times as long", flush=True
         )
-    if "ranks" in words:
-        # A shared machine only ever adds time, so the best of a few runs is the fairest.
-        runs = [alone, *(measure(growth(), ranks=ranks) for ranks in (2, 1, 2, 2))]
-        one, two = (min(runs[i].seconds for i in chosen) for chosen in ((0, 2), (1, 3, 4)))
-        print("1, 2, 1, 2 and 2 ranks:", *(f"{run.seconds:.1f} s" for run in runs))
-        print(f"  at best, 2 ranks are {one / two:.2f} times as fast as one", flush=True)
     if "size" in words:
         few, many = (measure(growth(count, seconds=12)) for count in (100, 1000))
         describe("100 grains for 12 s", few)

@@ -70,11 +70,12 @@ def reset_peak() -> None:
 
 def run_part(part: str, cells: int, folder: Path) -> int:
     """Returns the number of cells on this rank."""
-    from cosskwc_fenicsx import Case, Simulation
+    from cosskwc_fenicsx import Case
     from cosskwc_fenicsx.adaptivity import initial_sample, remesh
     from cosskwc_fenicsx.checkpoint.folder import CheckpointFolder
     from cosskwc_fenicsx.checkpoint.saving import Saver
     from cosskwc_fenicsx.simulation.recorder import Recorder
+    from cosskwc_fenicsx.simulation.running import Unwatched
 
     # isort: split
     from mpi4py.MPI import COMM_WORLD as comm
@@ -109,9 +110,6 @@ def run_part(part: str, cells: int, folder: Path) -> int:
         recorder.write_frame(sample, seen)
         Saver(CheckpointFolder(folder, comm), case, comm).save(sample, recorder.written)
         return len(sample.spaces.cells)
-
-    class Unwatched(Simulation):
-        _shows_fields = False
 
     with Unwatched(case, quiet=True) as simulation:
         if part == "stress control":

@@ -31,8 +31,16 @@ class Report:
 def check_case(case: Case, machines: int = 1, ranks: int = 1) -> Report:
     """Describe a case and warn of poor choices in it.
 
-    Raises InputError if so many ranks of it cannot fit in the memory of so many machines like
-    this one.
+    Args:
+        case: The case.
+        machines: How many like this one the run will have.
+        ranks: How many it will have in all.
+
+    Returns:
+        Its `lines` describe the case, and its `warnings` say what to change.
+
+    Raises:
+        InputError: If the case cannot fit in the memory.
     """
     report = _check_size(case, machines, ranks)
     report.warnings.extend(case.domain.warnings)

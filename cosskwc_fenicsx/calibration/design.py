@@ -67,10 +67,29 @@ def calibrate(
 ) -> Calibration:
     """Find the parameters for which a boundary at `reference_angle` has the given properties.
 
-    Quantities carry units, as in "0.5 J/m^2". `width` is that of the boundary's core. With
-    `read_shockley` the reference angle is the curve's peak. A `velocity` needs the stored energy
-    or dislocation density that drove it. `case` supplies the elasticity, dislocation and slip
-    constants in place of copper's, and the default range of misorientations. Raises InputError.
+    Quantities carry units, as in "0.5 J/m^2".
+
+    Args:
+        width: That of the boundary's core.
+        energy: That of the boundary.
+        energy_table: Energies against the angle, in place of `energy`.
+        read_shockley: Whether the energy follows that law, with its peak at the reference angle.
+        reference_angle: Where the width, energy and speed hold.
+        misorientations: The least and the largest angle to serve.
+        mobility: The velocity over the capillary pressure.
+        velocity: In place of the mobility, one measured under a stored energy.
+        stored_energy: That which drove the velocity.
+        dislocation_density: In place of the stored energy.
+        temperature: That of the measurement.
+        activation_energy: Of the Arrhenius law about that temperature.
+        case: It supplies the elastic, dislocation and slip constants in place of copper's, and
+            the default range of misorientations.
+
+    Returns:
+        Its `table` is the `material` of a `Case`, and `to_toml()` gives that as text.
+
+    Raises:
+        InputError: If the model cannot have these properties.
     """
     core, reference = read("width", width, "m"), read_angle("reference angle", reference_angle)
     if case is not None and not isinstance(case.material, Material):

@@ -26,9 +26,13 @@ def plot_boundaries(
     *,
     profiles_at: str | None = None,
 ) -> list[Path]:
-    """Draw profiles.png and energy.png for materials by name, over a range of angles.
+    """Draw profiles.png and energy.png for flat boundaries, and return their paths.
 
-    The profiles are those of four angles in the range, or of the one in `profiles_at`.
+    Args:
+        materials: Cases' materials, by the name to show.
+        misorientations: The least and the largest angle, with units.
+        directory: Where the pictures go.
+        profiles_at: The one angle whose profiles are drawn. Left out, four in the range.
     """
     smallest, largest = read_range("range of misorientations", misorientations)
     shown = np.linspace(smallest, largest, 5)[1:]

@@ -25,11 +25,18 @@ def boundary_properties(
 ) -> dict[str, float]:
     """The properties of a flat boundary, under keys that end in their units.
 
-    Arguments carry units, as in "15 deg". A stored energy or a dislocation density in the grain
-    ahead adds the velocity. `cell_size` is that of the mesh to be used; it has a small effect on
-    the drag of the paper's model, and defaults to the size needed by linear elements. `axis` is
-    that of the misorientation, in the crystal frame. It matters to the vector model with spatial
-    kinematics, which otherwise gives means over the axes. Raises InputError.
+    Quantities carry units, as in "15 deg".
+
+    Args:
+        material: A case's.
+        misorientation: The boundary's angle.
+        stored_energy: That of the grain ahead. It adds the velocity.
+        dislocation_density: In place of the stored energy.
+        temperature: For the Arrhenius law.
+        cell_size: That of the mesh to be used, which has a small effect on the drag of the paper's
+            model. Left out, the size that linear elements need.
+        axis: That of the misorientation, in the crystal frame. It matters to the vector model with
+            spatial kinematics, which otherwise gives means over the axes.
     """
     angle = read_angle("misorientation", misorientation)
     stored = read_stored_energy(material, stored_energy, dislocation_density)

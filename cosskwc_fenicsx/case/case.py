@@ -39,9 +39,14 @@ from cosskwc_fenicsx.runtime.limits import MAX_STAGES, MAX_STEPS
 class Case(Section):
     """Everything that defines a simulation.
 
-    The arguments are the tables of a case file, as nested dictionaries with the same units in
-    text, or as SI floats. The attributes hold SI floats, with every default filled in.
-    Raises InputError.
+    Each table is an attribute that holds SI floats, with every default filled in.
+
+    Args:
+        tables: Those of a case file, as nested dictionaries with the same units in text, or with
+            SI floats.
+
+    Raises:
+        InputError: With every mistake that it finds.
     """
 
     kinematics: Literal["plane", "spatial"] = Field(
@@ -97,14 +102,19 @@ class Case(Section):
         return any(stage.is_mechanical for stage in self.stage)
 
     def material_in(self, index: int) -> AnyMaterial:
-        """The material during `stage[index]`."""
+        """The material during a stage.
+
+        Args:
+            index: The stage, counted from 0.
+        """
         return self._materials[index]
 
     def updated(self, changes: Mapping[str, Any]) -> Case:
         """A new case, as if these keys had been edited in this one's file.
 
-        Tables are merged and lists replaced; None removes a key. To edit stages in place, give
-        a table by stage name: `{"stage": {"anneal": {"duration": "5 s"}}}`.
+        Args:
+            changes: Tables are merged and lists replaced; None removes a key. To edit stages in
+                place, give a table by stage name: `{"stage": {"anneal": {"duration": "5 s"}}}`.
         """
         try:
             changes = as_written(with_mesh_gathered(changes), keep_none=True)
@@ -237,7 +247,14 @@ class Case(Section):
 
 
 def load_case(path: str | PathLike[str]) -> Case:
-    """Read a case file. Paths in it are relative to its folder. Raises InputError."""
+    """Read a case file.
+
+    Args:
+        path: The file. Paths in it are relative to its folder.
+
+    Raises:
+        InputError: With every mistake that it finds.
+    """
     path = Path(path)
     with requiring_units():
         return _built(read_tables(path), path, path.absolute().parent)

@@ -26,8 +26,11 @@ def stored_energy(eta: Any, forest: Any, strength: Any, burgers_vector: Any) -> 
 class InternalVariable:
     """A part of a law's history. It is zero at the start, and in a nucleus.
 
-    Where a moving boundary leaves a fraction of the dislocations, it leaves that fraction to the
-    power `recovery` of this variable. The default suits a stress, which goes as √ρ.
+    Args:
+        per_system: Whether each slip system has its own value.
+        unit: It ends the name of the variable's field.
+        recovery: Where a moving boundary leaves a fraction of the dislocations, it leaves that
+            fraction to this power of the variable. The default suits a stress, which goes as √ρ.
     """
 
     per_system: bool = True
@@ -35,6 +38,11 @@ class InternalVariable:
     recovery: float = 0.5
 
     def width(self, systems: int) -> int:
+        """How many values a point has.
+
+        Args:
+            systems: The number of slip systems.
+        """
         return systems if self.per_system else 1
 
 
@@ -61,13 +69,24 @@ class Crystal:
 
 
 class Point:
-    """What a law's expressions may depend on. Each internal variable is an attribute too."""
+    """What a law's expressions may depend on. Each internal variable is an attribute too.
 
-    densities: Expr  # (N,)
-    forests: Expr  # (N,), Σ_β h_αβ ρ_β
+    Attributes:
+        densities: Each system's dislocation density.
+        forests: Each system's Σ_β h_αβ ρ_β.
+        eta: The crystallinity.
+        temperature: In K.
+        interaction: The matrix h.
+        burgers_vector: b.
+        shear_modulus: μ.
+        line_energy: λ.
+    """
+
+    densities: Expr
+    forests: Expr
     eta: Expr
     temperature: Expr
-    interaction: Expr  # (N, N)
+    interaction: Expr
     burgers_vector: Expr
     shear_modulus: Expr
     line_energy: Expr
@@ -84,6 +103,9 @@ class SlipLaw(ABC):
 
     Parameters that are floats or `TemperatureTable`s reach the methods as UFL scalars, so that a
     new value needs no new kernel. Any other is compiled in.
+
+    Args:
+        values: The parameters, in SI units.
     """
 
     @property
@@ -109,26 +131,52 @@ class SlipLaw(ABC):
 
     @abstractmethod
     def flow_potential(self, overstress: Expr, point: Point) -> Expr:
-        """Ω(u), in 1/s. Its slope starts from zero and rises. It may depend on the temperature."""
+        """Ω(u), in 1/s. Its slope starts from zero and rises. It may depend on the temperature.
+
+        Args:
+            overstress: u, a system's stress beyond its threshold, over K.
+            point: The state of the material.
+        """
 
     @abstractmethod
     def viscous_stresses(self, point: Point) -> PerSystem:
-        """K > 0, the unit of the overstress."""
+        """K > 0, the unit of the overstress.
+
+        Args:
+            point: The state of the material.
+        """
 
     def thresholds(self, point: Point) -> PerSystem:
-        """R, below which a system does not slip. A negative one counts as zero."""
+        """R, below which a system does not slip. A negative one counts as zero.
+
+        Args:
+            point: The state of the material.
+        """
         return 0.0
 
     def back_stresses(self, point: Point) -> PerSystem:
-        """X, the resolved stress about which the threshold is centred."""
+        """X, the resolved stress about which the threshold is centred.
+
+        Args:
+            point: The state of the material.
+        """
         return 0.0
 
     def rates(self, point: Point, slip_rates: Expr) -> Mapping[str, PerSystem]:
-        """How slip changes the "densities" and the variables. They vanish with the slip rates."""
+        """How slip changes the "densities" and the variables. They vanish with the slip rates.
+
+        Args:
+            point: The state of the material.
+            slip_rates: Each system's, in 1/s.
+        """
         return {}
 
     def static_rates(self, point: Point) -> Mapping[str, PerSystem]:
-        """How time alone changes them."""
+        """How time alone changes them.
+
+        Args:
+            point: The state of the material.
+        """
         return {}
 
     def __eq__(self, other: object) -> bool:

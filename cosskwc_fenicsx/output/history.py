@@ -1,4 +1,4 @@
-"""history.csv: one row for each accepted step, on the disk before the next step begins."""
+"""history.csv: one row for each accepted step, written before the next step begins."""
 
 from __future__ import annotations
 
@@ -34,6 +34,16 @@ class HistoryWriter:
                 self._write(encode_row(row.get(name) for name in self._columns))
         self.rows += 1
 
+    def flush(self) -> None:
+        """Make the rows so far survive a power cut. Those after a checkpoint need not."""
+
+        def to_disk() -> None:
+            with writing(self._path), self._path.open("rb+") as file:
+                os.fsync(file.fileno())
+
+        if self.rows:
+            on_root(self._comm, to_disk)
+
     def _keep(self, count: int) -> list[str]:
         if count == 0:
             with writing(self._path):
@@ -66,8 +76,6 @@ class HistoryWriter:
             try:
                 with self._path.open("ab") as file:
                     file.write(row)
-                    file.flush()
-                    os.fsync(file.fileno())
             except OSError:
                 os.truncate(self._path, whole_length)
                 raise

@@ -51,6 +51,7 @@ class FolderKeeper(Keeper):
         self._recorder.write_frame(sample, seen)
 
     def save(self, sample: Sample) -> None:
+        self._recorder.history.flush()
         self._saver.save(sample, self._recorder.written)
 
     def save_if_due(self, sample: Sample, dt: float) -> None:

@@ -13,7 +13,7 @@ from cosskwc_fenicsx.postprocessing.results import Results
 from cosskwc_fenicsx.runtime.errors import InputError
 
 
-class _Unwatched(Simulation):
+class Unwatched(Simulation):
     """Spares the time and memory of fields that nobody can ask for."""
 
     _shows_fields = False
@@ -30,19 +30,29 @@ def run(
     quiet: bool = False,
     on_step: Callable[[Simulation], object] | None = None,
 ) -> Results:
-    """Solve a case, or the case file at a path, and write the results into the folder `output`.
+    """Solve a case, and write its results into a folder. Call it on every rank of `comm`.
 
-    Call it on every rank of `comm` (all ranks by default). `resume` goes on from the folder's
-    newest checkpoint. `petsc_options` are command-line words. `on_step` is given the `Simulation`
-    after each step, and stops the run by returning True on any rank. Raises InputError for a case
-    that cannot be used, and RunError for a run that fails or that a signal stops.
+    Args:
+        case: A case, or the path of its file.
+        output: The folder.
+        overwrite: Whether results that the folder holds may be replaced.
+        resume: Whether to go on from the folder's newest checkpoint.
+        petsc_options: Words of a command line, as in `["-ts_rtol", "0.01"]`.
+        comm: The ranks that solve it; all by default.
+        quiet: Whether to print only warnings.
+        on_step: It is given the `Simulation` after each step, and stops the run by returning True
+            on any rank.
+
+    Raises:
+        InputError: If the case, a data file or an option cannot be used.
+        RunError: If the run fails, or a signal stops it.
     """
     if output is None:
         raise InputError("run needs an output folder; a Simulation can do without one")
     if on_step is not None and not callable(on_step):
         raise InputError("on_step: expected a function, which is given the Simulation")
     comm = comm or MPI.COMM_WORLD
-    with (_Unwatched if on_step is None else Simulation)(
+    with (Unwatched if on_step is None else Simulation)(
         case,
         output,
         overwrite=overwrite,

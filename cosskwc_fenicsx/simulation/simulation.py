@@ -33,7 +33,14 @@ from cosskwc_fenicsx.solver.options import RunOptions, parse_options
 
 @dataclass(frozen=True)
 class Step:
-    """An accepted time step, or a whole `relax` stage. `history` is its row, by column."""
+    """An accepted time step, or a whole `relax` stage.
+
+    Attributes:
+        stage: Its stage's name.
+        time: At its end, in s.
+        time_step: Its length, in s.
+        history: Its row of the history, by column.
+    """
 
     stage: str
     time: float
@@ -42,14 +49,18 @@ class Step:
 
 
 class Simulation:
-    """A case, or the case file at a path, to be stepped by a script.
+    """A case to be stepped by a script. Make it, step it and close it on every rank of `comm`.
 
-        with Simulation(case) as s:
-            for step in s.steps():
-                print(s.time, s.fields["eta"].x.array.min())
+    Leaving a `with` block closes it. The errors are those of `run`.
 
-    Make it, step it and close it on every rank of `comm` (all ranks by default). With no `output`
-    folder nothing is written. The other arguments and the errors are those of `run`.
+    Args:
+        case: A case, or the path of its file.
+        output: The folder for the results. With none, nothing is written.
+        overwrite: Whether results that the folder holds may be replaced.
+        resume: Whether to go on from the folder's newest checkpoint.
+        petsc_options: Words of a command line, as in `["-ts_rtol", "0.01"]`.
+        comm: The ranks that solve it; all by default.
+        quiet: Whether to print only warnings.
     """
 
     _shows_fields = True

@@ -1,5 +1,7 @@
 import csv
 import os
+import resource
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -89,12 +91,18 @@ def test_a_value_that_is_not_finite_on_one_rank_stops_all(shared_tmp_path, bad):
 
 @pytest.mark.mpi
 def test_a_full_disk_stops_all_ranks_and_leaves_whole_rows(shared_tmp_path, monkeypatch):
-    def full(descriptor):
-        raise OSError(28, "No space left on device")
-
-    writer = HistoryWriter(shared_tmp_path, MPI.COMM_WORLD)
+    writer, limits = (
+        HistoryWriter(shared_tmp_path, MPI.COMM_WORLD),
+        resource.getrlimit(resource.RLIMIT_FSIZE),
+    )
     writer.append({"time_s": 0.5})
-    monkeypatch.setattr(os, "fsync", full)
+    try:
+        resource.setrlimit(resource.RLIMIT_FSIZE, (13, limits[1]))  # room for half a row
+        with pytest.raises(RunError, match="cannot write .*history.csv: File too large"):
+            writer.append({"time_s": 1.5})
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    monkeypatch.setattr(os, "fsync", Mock(side_effect=OSError(28, "No space left on device")))
     with pytest.raises(RunError, match="cannot write .*history.csv: the disk is full"):
-        writer.append({"time_s": 1.5})
+        writer.flush()
     assert (writer.rows, (shared_tmp_path / "history.csv").read_text()) == (1, "time_s\n0.5\n")
