@@ -17,7 +17,7 @@ help:
 	@echo "make test      run the tests on one rank and on $(RANKS)"
 	@echo "make validate  run the slow comparisons with reference values"
 	@echo "make lint      run ruff and mypy"
-	@echo "make docs      regenerate docs/case-file.md"
+	@echo "make docs      build the manual into build/site"
 	@echo "make package   run a case from the wheel, in a new environment"
 	@echo "make image     build the container; image-demo and image-test run in it"
 
@@ -47,6 +47,7 @@ lint: install
 
 docs: install
 	$(BIN)/python scripts/case_reference.py
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --conf-dir docs . build/site
 
 package: install
 	sh scripts/check_package.sh wheel

@@ -2,7 +2,7 @@
 ARG BASE=debian:13-slim
 FROM ${BASE}
 
-# The compiler and headers stay, because the forms are compiled at run time. Mesa renders off screen.
+# The compiler and headers stay, because the forms are compiled at run time. Mesa is for PyVista.
 RUN apt-get update \
     && apt-get install --yes --no-install-recommends \
         ca-certificates gcc libc6-dev make python3 python3-dev python3-venv \

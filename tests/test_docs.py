@@ -1,5 +1,6 @@
 """The examples in the README and in docs/ work as they are printed."""
 
+import inspect
 import re
 import shutil
 import tomllib
@@ -9,12 +10,13 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from cosskwc_fenicsx import Case, Results, load_case, run
+import cosskwc_fenicsx
+from cosskwc_fenicsx import Case, Results, calibration, load_case, run
 from cosskwc_fenicsx.formats.ang import write_ang
 
 REPOSITORY = Path(__file__).parent.parent
 DOCS = REPOSITORY / "docs"
-PAGES = [REPOSITORY / "README.md", *sorted(DOCS.rglob("*.md"))]
+PAGES = [*sorted(REPOSITORY.glob("*.md")), *sorted(DOCS.rglob("*.md"))]
 MIGRATION = REPOSITORY / "cosskwc_fenicsx/examples/migration.toml"
 _BLOCK = re.compile(r"(?:Write this as `(\S+)`:\n\n)?```(\w+)\n(.*?)```", re.S)
 # The first is followed in order, and the second is tested with the schema.
@@ -63,7 +65,10 @@ def test_python_examples_run(text, folder):
 
 
 @pytest.mark.parametrize(
-    "text", blocks("sh", [DOCS / f"{n}.md" for n in ("parameters", "outputs", "microstructures")])
+    "text",
+    blocks(
+        "sh", [DOCS / f"{n}.md" for n in ("parameters", "pictures", "analysis", "microstructures")]
+    ),
 )
 def test_commands_succeed(text, folder, launch):
     done = launch(1, "sh", "-ec", text, cwd=folder)
@@ -114,3 +119,24 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+@pytest.mark.parametrize(
+    "member",
+    [getattr(module, name) for module in (cosskwc_fenicsx, calibration) for name in module.__all__],
+    ids=lambda member: member.__name__,
+)
+def test_public_functions_document_their_parameters(member):
+    methods = [
+        m for n, m in vars(member).items() if inspect.isfunction(m) and not n.startswith("_")
+    ]
+    is_error = inspect.isclass(member) and issubclass(member, Exception)
+    for function in methods + [member] * (not is_error):
+        signature = inspect.signature(function.__init__ if inspect.isclass(function) else function)
+        documented = re.findall(r"^ +(\w+): ", inspect.getdoc(function), re.M)
+        assert set(signature.parameters) - {"self"} <= set(documented), function
+
+
+def test_the_gallery_has_every_demo():
+    shown = set(re.findall(r"demos/(\w+)\.py", (DOCS / "gallery.md").read_text("utf-8")))
+    assert shown == {path.stem for path in (REPOSITORY / "demos").glob("*.py")}

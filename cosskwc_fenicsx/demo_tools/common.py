@@ -22,6 +22,7 @@ from rich.console import Console
 from rich.table import Column, Table
 
 from cosskwc_fenicsx.case import Case
+from cosskwc_fenicsx.plots.canvas import clear_legends
 from cosskwc_fenicsx.postprocessing.results import Results
 from cosskwc_fenicsx.runtime.errors import InputError, RunError
 from cosskwc_fenicsx.simulation import run
@@ -72,6 +73,7 @@ class Demo:
         """Give Matplotlib axes, as `subplots` does, then save them as `name`.png. Root only."""
         figure = Figure(figsize=(panel[0] * columns, panel[1] * rows), layout="constrained")
         yield figure.subplots(rows, columns, **options)
+        clear_legends(figure)
         path = self.directory / f"{name}.png"
         path.parent.mkdir(parents=True, exist_ok=True)
         figure.savefig(path, dpi=130)

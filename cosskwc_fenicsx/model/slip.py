@@ -101,7 +101,7 @@ class Point:
 class SlipLaw(ABC):
     """Subclass it, annotate the parameters, and give their values as keywords.
 
-    Parameters that are floats or `TemperatureTable`s reach the methods as UFL scalars, so that a
+    Parameters that are floats or a `TemperatureTable` reach the methods as UFL scalars, so that a
     new value needs no new kernel. Any other is compiled in.
 
     Args:

@@ -55,6 +55,19 @@ def legend_beside(ax: Axes, **options: object) -> None:
     )
 
 
+def clear_legends(figure: Figure) -> None:
+    """Move each legend that covers a curve beside its axes."""
+    figure.draw_without_rendering()
+    for ax in figure.axes:
+        if (legend := ax.get_legend()) is None:
+            continue
+        box = legend.get_window_extent()
+        paths = (line.get_transform().transform_path(line.get_path()) for line in ax.lines)
+        if any(path.intersects_bbox(box, filled=False) for path in paths):
+            legend.set_loc("upper left")
+            legend.set_bbox_to_anchor((1, 1))
+
+
 def save(figure: Figure, path: Path, dpi: int) -> Path:
     with new_picture(path) as draft:
         figure.savefig(draft, format=path.suffix[1:], dpi=dpi, bbox_inches="tight")

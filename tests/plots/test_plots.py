@@ -12,6 +12,7 @@ from cosskwc_fenicsx import InputError, Results
 from cosskwc_fenicsx.analysis.analysed_store import AnalysedStore
 from cosskwc_fenicsx.cli.plot import plot
 from cosskwc_fenicsx.plots import curves
+from cosskwc_fenicsx.plots.canvas import clear_legends
 from cosskwc_fenicsx.plots.quantities import find_quantity
 from cosskwc_fenicsx.plots.scales import readable
 from cosskwc_fenicsx.plots.view import View
@@ -148,6 +149,17 @@ def test_no_panel_is_empty_and_no_legend_covers_a_curve():
     figure.draw_without_rendering()
     assert ax.get_ylabel() == "energy density (kJ/m³)"
     assert not ax.get_legend().get_window_extent().overlaps(ax.get_window_extent())
+
+
+def test_a_legend_with_no_room_is_moved_beside_its_axes():
+    crowded, roomy = (figure := Figure()).subplots(2)
+    for ax, cycles in ((crowded, 30), (roomy, 0.1)):
+        ax.plot(np.sin(np.linspace(0, 2 * np.pi * cycles, 999)), label="a")
+        ax.legend()
+    clear_legends(figure)
+    figure.draw_without_rendering()
+    inside = [ax.get_legend().get_window_extent().overlaps(ax.bbox) for ax in (crowded, roomy)]
+    assert inside == [False, True]
 
 
 def test_the_command_refuses_what_it_cannot_draw(shrinking_grain):

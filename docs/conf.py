@@ -1,0 +1,76 @@
+"""Sphinx's settings. The source is the repository's root, and the README is the front page."""
+
+import html
+import re
+import shutil
+
+from docutils import nodes
+from latex2mathml.converter import convert
+
+project = html_title = "cosskwc-fenicsx"
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+root_doc = "README"
+include_patterns = ["README.md", "CONTRIBUTING.md", "docs/**"]
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 4
+autodoc_member_order = "bysource"
+autodoc_typehints = "none"
+napoleon_use_ivar = True
+default_role = "literal"
+html_theme = "furo"
+html_math_renderer = "mathml"
+html_copy_source = html_show_copyright = False
+html_static_path = ["site.css"]
+html_css_files = ["site.css"]
+
+# A lone letter with a subscript or a superscript, as in τ_θ and ρ^α.
+_SCRIPT = re.compile(r"(?<![A-Za-z0-9_/.])([^\W\d_][̂̇×]?)([_^])([^\W_]{1,3}|\*)(?![A-Za-z_])")
+
+
+def add_menu(app, name, source):
+    """One section for each row of the README's table of pages."""
+    if name != root_doc:
+        return
+    for caption, links in re.findall(
+        r"^\| (.+?) \| (.*\]\(.*) \|$", source[0].split("## Pages")[1], re.M
+    ):
+        pages = "\n".join(re.findall(r"\]\((.+?)\.(?:md|rst)\)", links))
+        source[0] += f"\n```{{toctree}}\n:hidden:\n:caption: {caption}\n{pages}\n```\n"
+
+
+def lower_subscripts(app, tree, name):
+    for text in list(tree.findall(nodes.Text)):
+        if isinstance(text.parent, nodes.literal | nodes.FixedTextElement | nodes.math):
+            continue
+        first, *rest = _SCRIPT.split(str(text))
+        parts = [nodes.Text(first)]
+        for letter, mark, script, after in zip(*[iter(rest)] * 4, strict=True):
+            kind = nodes.subscript if mark == "_" else nodes.superscript
+            parts += [nodes.Text(letter), kind(script, script), nodes.Text(after)]
+        if rest:
+            text.parent.replace(text, parts)
+
+
+def write_inline(writer, node):
+    writer.body.append(convert(node.astext()))
+    raise nodes.SkipNode
+
+
+def write_block(writer, node):
+    """As MathML, which a browser draws with no script and no network."""
+    formula, _, tag = node.astext().strip().partition(r"\tag{")
+    number = f"<span>({html.escape(tag.removesuffix('}'))})</span>" if tag else ""
+    writer.body.append(f'<div class="equation">{convert(formula, display="block")}{number}</div>')
+    raise nodes.SkipNode
+
+
+def add_front_page(app, error):
+    if error is None:
+        shutil.copy(app.outdir / f"{root_doc}.html", app.outdir / "index.html")
+
+
+def setup(app):
+    app.add_html_math_renderer("mathml", (write_inline, None), (write_block, None))
+    app.connect("source-read", add_menu)
+    app.connect("doctree-resolved", lower_subscripts)
+    app.connect("build-finished", add_front_page)
