@@ -124,6 +124,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("words", nargs="+", metavar="|".join(PARTS))
     words = parser.parse_args().words
+    if words[-1] == "probe":
+        parser.error("probe needs the program to compare with")
     if "probe" in words:
         alone = measure(growth())
         describe("100 grains", alone)

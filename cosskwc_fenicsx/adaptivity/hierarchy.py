@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cosskwc_fenicsx.case import Case
-from cosskwc_fenicsx.discretization.meshes import kuhn_simplices, torus_counts
+from cosskwc_fenicsx.discretization.meshes import kuhn_simplices
 from cosskwc_fenicsx.model.parameters import Scales
 
 
@@ -78,7 +78,7 @@ class Hierarchy:
         assert case.mesh.adapt is not None
         levels, periodic = case.mesh.adapt.levels(domain), np.array(domain.periodic)
         return cls(
-            torus_counts(domain), periodic, levels, domain.origin / length, domain.size / length
+            domain.meshed_cells, periodic, levels, domain.origin / length, domain.size / length
         )
 
     def numbers(self, points: np.ndarray) -> np.ndarray:

@@ -6,7 +6,6 @@ import tomllib
 from collections.abc import Collection
 from functools import cached_property
 from os import PathLike
-from typing import Any
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from cosskwc_fenicsx.analysis.kinetics import Recrystallisation, recrystallisati
 from cosskwc_fenicsx.analysis.tracking import Tracker
 from cosskwc_fenicsx.model.lattices import CUBIC
 from cosskwc_fenicsx.output.frame import Frame
+from cosskwc_fenicsx.output.provenance import is_our_case
 from cosskwc_fenicsx.output.store import Store
 from cosskwc_fenicsx.runtime.errors import InputError
 
@@ -60,26 +60,17 @@ class AnalysedStore(Store):
         return (CUBIC if self.lattice.name == CUBIC.name else self.lattice).group
 
     @cached_property
-    def material(self) -> dict[str, Any]:
-        """The table of the resolved case, read without the case's data files."""
-        try:
-            return tomllib.loads((self.directory / self.record["case"]).read_text("utf-8"))[
-                "material"
-            ]
-        except (OSError, KeyError, ValueError) as error:
-            raise InputError(
-                f"{self.directory}: the resolved case cannot be read: {error}"
-            ) from None
-
-    @property
     def burgers_vector(self) -> float:
-        from cosskwc_fenicsx.case.quantities import parse_quantity  # the schema is slow to import
-
-        try:
-            return parse_quantity(self.material["dislocations"]["burgers_vector"], "m")
-        except (KeyError, ValueError) as error:
-            key = "material.dislocations.burgers_vector"
-            raise InputError(f"{self.directory / self.record['case']}: {key}: {error}") from None
+        """The records of older runs lack it, but their resolved cases have it in metres."""
+        if "burgers_vector_m" in self.record:
+            return self.record["burgers_vector_m"]
+        path = self.directory / self.record.get("case", "case.toml")
+        if not is_our_case(path):
+            raise InputError(
+                f"the Burgers vector is in {path}, which is missing or has been edited"
+            )
+        written = tomllib.loads(path.read_text("utf-8"))["material"]["dislocations"]
+        return float(written["burgers_vector"].removesuffix(" m"))
 
 
 class Snapshot:

@@ -49,6 +49,11 @@ class Interiors:
         lengths = np.linalg.norm(offsets, axis=1, keepdims=True)
         along, slopes = offsets / lengths, self._turns() / lengths
         spread, moments = (self._summed(v[:, :, None] * along[:, None]) for v in (along, slopes))
+        # A mesh that is one cell thick has no links across it.
+        is_thin = np.abs(self._adjacency.offsets).max(axis=0, initial=0) <= 1e-6 * lengths.max(
+            initial=0
+        )
+        spread += np.diag(is_thin)
         is_fixed = np.linalg.det(spread) > 1e-6
         curvature = np.full((len(spread), 3, 3), np.nan)
         curvature[is_fixed] = 0

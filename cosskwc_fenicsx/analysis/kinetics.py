@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from cosskwc_fenicsx.runtime.errors import InputError
 
 _LEAST_DEFORMED = 1e-9
+_DEFORMING = 0.01  # a smaller loss of clean material may be that of nuclei that shrank
 _FITTED_POINTS = 50
 
 
@@ -85,11 +86,10 @@ class Recrystallisation:
 def recrystallisation(
     history: Mapping[str, np.ndarray], clean_at_start: float, stage: str | None
 ) -> Recrystallisation:
-    """What was deformed is all but the least share that has been clean so far."""
     if not len(history.get("recrystallised_fraction", ())):
         raise InputError("the history has no recrystallised fraction yet")
     clean, names, times = (history[n] for n in ("recrystallised_fraction", "stage", "time_s"))
-    deformed = 1 - np.minimum(np.minimum.accumulate(clean), clean_at_start)
+    deformed = 1 - _least_clean(clean, names, min(clean_at_start, clean[0]))
     fractions = (clean - (1 - deformed)) / np.maximum(deformed, _LEAST_DEFORMED)
     if stage is None:
         gains = np.diff(fractions, prepend=0) * (np.diff(times, prepend=0) > 0)
@@ -99,6 +99,16 @@ def recrystallisation(
         raise InputError(f'nothing has been deformed by the end of stage "{stage}"')
     start = times[rows[0] - 1] if rows[0] else 0.0
     return Recrystallisation(stage, times[rows] - start, fractions[rows].clip(0, 1))
+
+
+def _least_clean(clean: np.ndarray, names: np.ndarray, at_start: float) -> np.ndarray:
+    """For each row, the least since the start of the last stage that deformed clean material."""
+    parts, least, before = [], at_start, at_start
+    for stage in np.split(clean, np.flatnonzero(names[1:] != names[:-1]) + 1):
+        least = before if stage[-1] < before - _DEFORMING else least
+        parts.append(np.minimum(np.minimum.accumulate(stage), least))
+        least, before = parts[-1][-1], stage[-1]
+    return np.concatenate(parts)
 
 
 def rows_of(history: Mapping[str, np.ndarray], stage: str) -> np.ndarray:

@@ -34,7 +34,7 @@ def problem_size(case: Case, machines: int = 1, ranks: int = 1) -> ProblemSize:
     domain, degree = case.domain, case.mesh.degree
     dimension = len(domain.size)
     if domain.cells is not None:
-        counts = [int(count) for count in domain.cells]
+        counts = domain.meshed_cells.tolist()
         along = [degree * n + (not wraps) for n, wraps in zip(counts, domain.periodic, strict=True)]
         simplices, nodes = case.mesh.simplices, math.prod(along)
         cells = math.prod(counts) * (math.factorial(dimension) if simplices else 1)

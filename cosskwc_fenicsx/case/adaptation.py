@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING, Annotated
 
-import numpy as np
 from pydantic import Field
 
 from cosskwc_fenicsx.case.section import KeyProblem, Section
@@ -67,6 +66,4 @@ class Adapt(Section):
 
 
 def _longest_edge(domain: Domain) -> float:
-    # A periodic axis is always cut into three cells or more.
-    counts = np.maximum(np.array(domain.cells), 3 * np.array(domain.periodic))
-    return float((domain.size / counts).max())
+    return float((domain.size / domain.meshed_cells).max())

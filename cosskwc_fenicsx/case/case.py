@@ -265,7 +265,8 @@ def load_completed(
 ) -> Case:
     """Read a case file that leaves out keys, which `complete` adds to its tables."""
     path = Path(path)
-    return _built(complete(read_tables(path)), path, path.absolute().parent)
+    with requiring_units():
+        return _built(complete(read_tables(path)), path, path.absolute().parent)
 
 
 def _built(tables: Mapping[str, Any], source: Path | None, folder: Path) -> Case:

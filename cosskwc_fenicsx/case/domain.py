@@ -23,3 +23,9 @@ class Domain:
     mesh_file: MeshFile | None
     grains: Grains
     warnings: tuple[str, ...] = ()  # about the data files
+
+    @property
+    def meshed_cells(self) -> np.ndarray:
+        """A box's cells along each axis. A torus needs three, so a shorter axis is subdivided."""
+        counts = np.array(self.cells)
+        return counts + 2 * (np.array(self.periodic) & (counts < 3))

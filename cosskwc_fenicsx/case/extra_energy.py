@@ -2,15 +2,13 @@
 
 from cosskwc_fenicsx.case.material import BaseMaterial
 from cosskwc_fenicsx.case.section import KeyProblem
+from cosskwc_fenicsx.kernels.flow import check_nodal_energy
+from cosskwc_fenicsx.model.extra_energy import ExtraEnergy
 
 
 def check_extra_energy(material: BaseMaterial, dimension: int) -> None:
     if material.extra_energy is None:
         return
-    # UFL is slow to import.
-    from cosskwc_fenicsx.kernels.flow import check_nodal_energy
-    from cosskwc_fenicsx.model.extra_energy import ExtraEnergy
-
     try:
         term = ExtraEnergy(material.extra_energy, dimension)
         if material.boundary_model == "vector":

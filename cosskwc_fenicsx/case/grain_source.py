@@ -154,8 +154,8 @@ class WithOrientations(WithOrientationFile):
 
     orientations: Annotated[tuple[Orientation, ...], PER_GRAIN] | None = Field(
         None,
-        description="One orientation for each grain. Left out, they are random: angles from 0 "
-        "to 90 degrees in plane kinematics, any rotation in spatial kinematics.",
+        description="One orientation for each grain. A laminate needs them. Otherwise they are "
+        "random if left out: from 0 to 90 degrees in plane kinematics, and any in spatial.",
     )
     orientation_range: Annotated[tuple[Angle, ...], PAIR] | None = Field(
         None, description="Draw angles about the third axis evenly between these two."

@@ -325,8 +325,11 @@ def check_stage_material(base: BaseMaterial, staged: BaseMaterial) -> None:
         if of(values[0]) != of(values[1]):
             raise KeyProblem(key, "a stage cannot add, remove or change this; set it in [material]")
 
-    for key in ("preset", "symmetry", "boundary.width", "boundary.f", "boundary.g", "boundary.h"):
+    # The vector model's width and energy are the solver's units.
+    for key in ("preset", "symmetry", "boundary.width", "boundary.energy"):
         refuse_change(key)
+    for name in "fgh":
+        refuse_change(f"boundary.{name}")
     for key in ("elasticity.coupling_function", "elasticity.stiffness_function", "extra_energy"):
         refuse_change(key)
     for key in (

@@ -207,7 +207,7 @@ class Plasticity(Section):
     activation_energy: _Energy = _of_law("0 J/mol", "Of the Arrhenius factor on the slip rate.")
     recovery_activation_energy: _Energy = _of_law("0 J/mol", "Of the Arrhenius factor on k.")
     reference_temperature: Temperature | None = Field(
-        None, description="Where those factors are 1. It holds in stages without a temperature."
+        None, description="Where those factors are 1. It holds until a stage gives one."
     )
 
     @property

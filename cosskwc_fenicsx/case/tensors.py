@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import PlainSerializer, PlainValidator
 
 from cosskwc_fenicsx.case.units import Unit, parse_number
+from cosskwc_fenicsx.model.user_functions import samples
 from cosskwc_fenicsx.runtime.limits import MAX_POLYNOMIAL_TERMS
 
 type Matrix = tuple[tuple[float, ...], ...]
@@ -56,16 +57,10 @@ def _positive_definite(rows: Any, size: int) -> Matrix:
     return matrix
 
 
-def _samples(function: Callable, shape: tuple[int, ...]) -> np.ndarray:
-    from cosskwc_fenicsx.model.user_functions import samples  # UFL is slow to import
-
-    return samples(function, shape)
-
-
 def _curvature_moduli(value: Any) -> Any:
     if not callable(value):
         return _positive_definite(value, 9)
-    for matrix in _samples(value, (9, 9)):
+    for matrix in samples(value, (9, 9)):
         _positive_definite(matrix, 9)
     return value
 
@@ -73,7 +68,7 @@ def _curvature_moduli(value: Any) -> Any:
 def _stiffness(value: Any) -> Any:
     if not callable(value):
         return _stable(parse_matrix(value, (9,), _PASCAL.read))
-    for matrix in _samples(value, (9, 9)):
+    for matrix in samples(value, (9, 9)):
         _stable(matrix)
     return value
 
@@ -95,7 +90,7 @@ def _write_stiffness(value: Any) -> Any:
 
 def _function(value: Any, alternative: str = "") -> Any:
     if callable(value):
-        _samples(value, ())
+        samples(value, ())
         return value
     if not is_list(value) or not 1 <= len(value) <= MAX_POLYNOMIAL_TERMS:
         raise ValueError(
@@ -117,7 +112,7 @@ def _factor(value: Any, alternative: str = "") -> Any:
 
 
 def _modulus_factor(value: Any) -> Any:
-    if callable(value) and _samples(value, ()).min() < 0:
+    if callable(value) and samples(value, ()).min() < 0:
         raise ValueError("must not be negative")
     return _factor(value)
 

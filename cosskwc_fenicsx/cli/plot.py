@@ -53,20 +53,10 @@ def plot(
 
     medium, written = Medium(file_format.lower(), dpi), []
     if export is not None:
-        length = None if step is None else _length(step)
-        written += Results(directory).export(frame, export, step=length, overwrite=overwrite)
+        written += Results(directory).export(frame, export, step=step, overwrite=overwrite)
     elif step is not None:
         raise InputError("--step needs --export")
     if export is None or field or figure:
         written += replot(directory, field or (), figure or (), frame, animation, medium)
     for path in written:
         typer.echo(path)
-
-
-def _length(text: str) -> float:
-    from cosskwc_fenicsx.case.quantities import parse_quantity
-
-    try:
-        return parse_quantity(text, "m")
-    except ValueError as error:
-        raise InputError(f"--step: {error}") from None

@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from cosskwc_fenicsx.calibration import boundary_properties
 from cosskwc_fenicsx.case import Case
-
-if TYPE_CHECKING:
-    pass
 
 type Table = dict[str, Any]
 
@@ -103,18 +100,18 @@ def quaternion(degrees: float, axis: Sequence[float] | None = None) -> np.ndarra
     return Rotation.from_rotvec(np.radians(degrees) * along / np.linalg.norm(along)).as_quat()
 
 
-def three_grains(degrees: Sequence[float], side: float = 24, seconds: float = 30) -> Case:
+def three_grains(degrees: Sequence[float]) -> Case:
     """They meet in the middle of a square, at first at 120 degrees."""
-    centres = side / 2 + 3 * np.array([[0, 1], [-(0.75**0.5), -0.5], [0.75**0.5, -0.5]])
+    centres = 12 + 3 * np.array([[0, 1], [-(0.75**0.5), -0.5], [0.75**0.5, -0.5]])
     grains = {
         "type": "voronoi",
         "centres": [[f"{x} um" for x in centre] for centre in centres],
         "orientations": [turn(each) for each in degrees],
     }
-    return vector_case([side] * 2, grains, seconds, material={"mobility": {"law": "uniform"}})
+    return vector_case([24, 24], grains, 30, material={"mobility": {"law": "uniform"}})
 
 
-def travelling_junction(width: float = 1.0, seconds: float = 200) -> Case:
+def travelling_junction(width: float = 1.0) -> Case:
     """One grain eats two others, and the angle winds round each junction."""
     grains = {
         "type": "voronoi",
@@ -125,18 +122,16 @@ def travelling_junction(width: float = 1.0, seconds: float = 200) -> Case:
         "mesh": {"periodic": [False, True]},
         "material": {"boundary": {"width": f"{width} um"}},
     }
-    return vector_case([20, 24], grains, seconds, **changes)
+    return vector_case([20, 24], grains, 200, **changes)
 
 
-def polycrystal(
-    count: int, dimension: int = 2, seconds: float = 60, diameter: float = 8, spatial: bool = True
-) -> Case:
+def polycrystal(count: int, dimension: int = 2, seconds: float = 60, diameter: float = 8) -> Case:
     """Periodic, with grains of any orientation that are `diameter` widths across on average."""
     side = diameter * (count * (np.pi / 4, np.pi / 6)[dimension - 2]) ** (1 / dimension)
     grains = {"type": "voronoi", "count": count, "seed": 3}
     mesh, output = {"periodic": [True] * dimension}, {"fields_every": None}
     return vector_case(
-        [round(side)] * dimension, grains, seconds, spatial, mesh=mesh, output=output
+        [round(side)] * dimension, grains, seconds, spatial=True, mesh=mesh, output=output
     )
 
 

@@ -46,7 +46,7 @@ def build_geometry(comm: MPI.Comm, domain: Domain, simplices: bool, length: floa
     if domain.mesh_file is not None:
         mesh, faces, surface = _from_file(comm, domain.mesh_file, length)
         return Geometry(mesh, origin, size, periodic, faces, surface)
-    counts = torus_counts(domain)
+    counts = domain.meshed_cells
     dimension = len(counts)
     pieces = kuhn_simplices(dimension) if simplices else _box_corners(dimension)[None]
     mine = _share(comm, int(np.prod(counts)) * len(pieces))
@@ -58,12 +58,6 @@ def build_geometry(comm: MPI.Comm, domain: Domain, simplices: bool, length: floa
     cell_type = (_SIMPLICES if simplices else _BOX_CELLS)[dimension - 1]
     mesh = mesh_from_cells(comm, cell_type, vertices, origin + lattice / counts * size)
     return box_geometry(mesh, origin, size, periodic)
-
-
-def torus_counts(domain: Domain) -> np.ndarray:
-    """The cells along each axis. A torus needs three, so a shorter periodic axis is subdivided."""
-    counts = np.array(domain.cells)
-    return np.where(np.array(domain.periodic) & (counts < 3), counts + 2, counts)
 
 
 def box_geometry(

@@ -20,7 +20,8 @@ from cosskwc_fenicsx.formats.text import read_bytes, read_text
 from cosskwc_fenicsx.formats.words import Words
 from cosskwc_fenicsx.microstructure.ebsd_map import Phase
 from cosskwc_fenicsx.microstructure.lattices import lattice_named
-from cosskwc_fenicsx.microstructure.orientations import IDENTITY, to_bunge
+from cosskwc_fenicsx.microstructure.orientations import to_bunge
+from cosskwc_fenicsx.microstructure.symmetry import IDENTITY
 
 _TITLE = re.compile(rb"(?<!\S)\*{1,3}[A-Za-z]\w*")
 _WORD = re.compile(rb"\s*(\S+)")

@@ -4,29 +4,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cosskwc_fenicsx.microstructure.symmetry import (
+    IDENTITY,
     from_rotation_vector,
     multiply,
     nearest_equivalent,
 )
 
-IDENTITY = np.array([0.0, 0.0, 0.0, 1.0])
 # A tilt out of the plane below this angle is the rounding of a file's digits.
 PLANE_TOLERANCE = np.radians(0.01)
 
 
-def from_euler(angles: ArrayLike, axes: str) -> np.ndarray:
-    """Three turns (..., 3), each about an axis of the frame that the turns before it left."""
-    angles = np.asarray(angles, dtype=float)
-    first, second, third = (
-        from_rotation_vector(angles[..., [turn]] * np.eye(3)["xyz".index(axis)])
-        for turn, axis in enumerate(axes)
-    )
-    return multiply(multiply(first, second), third)
-
-
 def from_bunge(angles: ArrayLike) -> np.ndarray:
     """The orientation with Bunge angles (phi1, Phi, phi2), in radians."""
-    return from_euler(angles, "zxz")
+    turns = np.asarray(angles, dtype=float)[..., None] * np.eye(3)[[2, 0, 2]]
+    first, second, third = np.moveaxis(from_rotation_vector(turns), -2, 0)
+    return multiply(multiply(first, second), third)
 
 
 def to_bunge(q: ArrayLike) -> np.ndarray:

@@ -50,15 +50,16 @@ def write_index(directory: Path, entries: list[Entry]) -> None:
 
 
 def read_index(directory: Path) -> list[Entry]:
-    path = directory / FIELD_SERIES
+    path = directory / FIELD_INDEX
     try:
+        # This one first: a release that knows only it leaves the other behind when it overwrites.
         if path.exists():
-            series = json.loads(path.read_bytes())
-            version, listed = series["cosskwc_format"], series["files"]
-        elif (path := directory / FIELD_INDEX).exists():
             root = ElementTree.parse(path).getroot()
             version = root.attrib["cosskwc_format"]
             listed = [item.attrib | {"name": item.attrib["file"]} for item in root.iter("DataSet")]
+        elif (path := directory / FIELD_SERIES).exists():
+            series = json.loads(path.read_bytes())
+            version, listed = series["cosskwc_format"], series["files"]
         else:
             return []
         check_format(int(version), path)

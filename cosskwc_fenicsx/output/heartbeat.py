@@ -7,11 +7,12 @@ import os
 import select
 import signal
 import sys
+from contextlib import suppress
 
 if __name__ == "__main__":
     # Schedulers signal every process of a job, and the run goes on until it has saved.
     for number in (signal.SIGTERM, signal.SIGINT, signal.SIGUSR1, signal.SIGUSR2):
         signal.signal(number, signal.SIG_IGN)
-    descriptor = os.open(sys.argv[1], os.O_WRONLY)
     while not select.select([sys.stdin], [], [], float(sys.argv[2]))[0]:
-        os.utime(descriptor)
+        with suppress(OSError):  # a file server may be away for a moment
+            os.utime(sys.argv[1])

@@ -94,15 +94,16 @@ def _refuse_if_alive(descriptor: int, path: Path, has_locks: bool) -> None:
     process, host, beats = _owner(descriptor)
     if host == platform.node() and (has_locks or not Path("/proc", process).exists()):
         return
-    if has_locks and not beats:
-        return
     if host and not beats:
+        if has_locks:
+            return
         raise _in_use(descriptor, path, f". If that run has ended, delete {path}")
-    if _is_beating(path):
+    # An empty file is that of a run that is just starting, or that was killed as it did.
+    if _is_beating(path, _SILENCE_S if host else _BEAT_S):
         raise _in_use(descriptor, path)
 
 
-def _is_beating(path: Path) -> bool:
+def _is_beating(path: Path, silence: float) -> bool:
     """Waits until the next beat, or until the last is too old."""
     try:
         last = _touched(path)
@@ -110,7 +111,7 @@ def _is_beating(path: Path) -> bool:
         with tempfile.NamedTemporaryFile(dir=path.parent, prefix=f"{_LOCK}.") as new:
             age = max(os.fstat(new.fileno()).st_mtime - last, 0)
         began, has_said = time.monotonic(), False
-        while age + (waited := time.monotonic() - began) < _SILENCE_S:
+        while age + (waited := time.monotonic() - began) < silence:
             time.sleep(_BEAT_S / 4)
             if _touched(path) != last:
                 return True

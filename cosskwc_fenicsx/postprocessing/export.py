@@ -21,9 +21,9 @@ _MOST_POINTS_UNASKED, _MOST_POINTS = 4_000_000, 30_000_000
 
 def export(snapshot: Snapshot, path: Path, step: float | None, overwrite: bool) -> list[Path]:
     """Returns the files written."""
-    suffix, materials = path.suffix.lower(), path.with_suffix(".material.yaml")
-    if suffix not in (*_MAP_WRITERS, ".vti"):
+    if (suffix := path.suffix.lower()) not in (*_MAP_WRITERS, ".vti"):
         raise InputError(f"{path}: the name must end in .ang, .ctf or .vti")
+    materials = path.with_suffix(".material.yaml")
     written = [path, materials] if suffix == ".vti" else [path]
     for file in filter(Path.exists, () if overwrite else written):
         raise InputError(f"{file} exists; choose another name, or ask to overwrite it")
@@ -67,8 +67,7 @@ def _write_grid(snapshot: Snapshot, path: Path, materials: Path, step: float | N
     missing = (0, 3 - frame.dimension)
     labels = grains.labels[probe.cells].reshape(np.pad(counts, missing, constant_values=1))
     spacing = np.pad((high - low) / counts, missing, constant_values=step)
-    slip_systems = store.material.get("plasticity", {}).get("slip_systems")
-    lattice = "cI" if str(slip_systems).startswith("bcc") else "cF"
+    lattice = "cI" if store.record.get("is_bcc") else "cF"
     with replacing(path) as draft:
         write_vti(draft, labels, spacing, np.pad(low, missing))
     with replacing(materials) as draft:

@@ -28,7 +28,7 @@ def replot(
     medium: Medium,
 ) -> list[Path]:
     """Draw what is named; with nothing named, renew the tables and draw all that is usual."""
-    store, attempts = AnalysedStore(directory), Attempts(strict=True)
+    store, attempts = AnalysedStore(directory), Attempts(tolerated=InputError)
     for name in (name for name in figures if name not in FIGURES):
         guess = "".join(f" Did you mean {g!r}?" for g in get_close_matches(name, FIGURES, 1))
         raise InputError(
@@ -42,13 +42,15 @@ def replot(
             if last.frame.dimension == 1 and quantity.colour_map is None:
                 raise InputError(f"{quantity.name} is a map of colours, which needs a 2D or 3D run")
     written = attempts.written
-    if not fields and not figures:
+    is_usual = not fields and not figures
+    if store.entries and (is_usual or "grains" in figures):
+        rows = [grain_row(store, number) for number in range(len(store.entries))]
+        written.append(write_grains(store, rows))
+    if is_usual:
         if store.entries:
-            written.append(
-                write_grains(store, [grain_row(store, n) for n in range(len(store.entries))])
-            )
             written += filter(None, [write_tracks(store), write_final_map(store)])
-            quantities = [each for each in usual_quantities(last)[:2] if each.varies(last)]
+            ends = store.snapshot(0, None), last
+            quantities = [q for q in usual_quantities(last)[:2] if any(map(q.varies, ends))]
         draw(store, FIGURES, attempts, medium, frame)
     standard = Figures(store, medium, frame)
     for name in dict.fromkeys(figures):

@@ -214,7 +214,11 @@ class Results:
         if snapshot.frame.dimension == 1:
             raise InputError("a map needs a 2D or 3D run; `profile` gives the curves of a 1D one")
         quantity = find_quantity(name, snapshot)
-        scale = Scale.between(quantity, *limits) if limits else Scale.of(quantity, [snapshot])
+        scale = (
+            Scale.between(quantity, *limits)
+            if limits is not None
+            else Scale.of(quantity, [snapshot])
+        )
         return Mapper(max(pixels, 50)).draw(axes, snapshot, quantity, scale, colour_bar)
 
     def export(
@@ -222,7 +226,7 @@ class Results:
         index: int,
         path: str | PathLike,
         *,
-        step: float | None = None,
+        step: float | str | None = None,
         overwrite: bool = False,
     ) -> list[Path]:
         """Write a frame with sharp boundaries for other programs, and return the files written.
@@ -230,10 +234,11 @@ class Results:
         Args:
             index: The frame.
             path: An EBSD map, `.ang` or `.ctf`, or a DAMASK grid, `.vti`.
-            step: The size of a pixel or voxel, in m. Left out, that of the usual cell.
+            step: A pixel's size, in m or as text with a unit. Left out, the usual cell's.
             overwrite: Whether a file that exists may be replaced.
         """
-        return export(self._store.snapshot(index), Path(path), step, overwrite)
+        metres = _length(step) if isinstance(step, str) else step
+        return export(self._store.snapshot(index), Path(path), metres, overwrite)
 
 
 def _quantity(name: str, snapshot: Snapshot) -> Quantity:
@@ -244,3 +249,12 @@ def _checked(threshold_deg: float) -> float:
     if not 0 < threshold_deg <= 180:
         raise InputError(f"threshold_deg must be above 0 and at most 180, not {threshold_deg}")
     return threshold_deg
+
+
+def _length(text: str) -> float:
+    from cosskwc_fenicsx.case.quantities import parse_quantity  # the schema is slow to import
+
+    try:
+        return parse_quantity(text, "m")
+    except ValueError as error:
+        raise InputError(f"step: {error}") from None

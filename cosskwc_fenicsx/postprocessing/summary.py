@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cosskwc_fenicsx.analysis.analysed_store import AnalysedStore
-from cosskwc_fenicsx.output.files import FINAL_MAP, GRAINS
+from cosskwc_fenicsx.output.files import FINAL_MAP, GRAIN_TRACKS, GRAINS
 from cosskwc_fenicsx.plots.choices import FIGURES, OF_THE_HISTORY, Medium
 from cosskwc_fenicsx.postprocessing.export import export
 from cosskwc_fenicsx.postprocessing.tables import grain_row, write_grains
@@ -48,7 +48,12 @@ def finish(
 
     # The last worker makes the final map, which takes about as long as four rows.
     first_share = len(frames) if workers == 1 else (len(frames) + 4) // 2
-    rows: list | None = []
+    rows: list | None = None if rank < workers else []
+    if store and rank == 0:
+        # One that was made while the run went on would now be cut short.
+        attempts.run(
+            f"remove {GRAIN_TRACKS}", lambda: (store.directory / GRAIN_TRACKS).unlink(True)
+        )
     if store and frames:
         mine = frames[:first_share] if rank == 0 else frames[first_share:]
         rows = attempts.run(f"write {GRAINS}", lambda: [grain_row(store, n) for n in mine])

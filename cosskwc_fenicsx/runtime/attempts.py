@@ -15,18 +15,16 @@ def note(text: str) -> None:
 
 
 class Attempts:
-    """Collects the files that were written. With `strict`, a failure is raised and not noted."""
+    """Collects the files that were written. A `tolerated` failure is only noted."""
 
-    def __init__(self, strict: bool = False) -> None:
+    def __init__(self, tolerated: type[Exception] = Exception) -> None:
         self.written: list[Path] = []
-        self._strict = strict
+        self._tolerated = tolerated
 
     def run[T](self, aim: str, action: Callable[[], T]) -> T | None:
         try:
             result = action()
-        except Exception as error:
-            if self._strict:
-                raise
+        except self._tolerated as error:
             cause = str(error) if isinstance(error, InputError | RunError) else repr(error)
             note(f"could not {aim}: {cause}. The history and fields are not affected.")
             return None

@@ -3,7 +3,6 @@
 import hashlib
 import os
 import platform
-import re
 import shlex
 import shutil
 import subprocess
@@ -26,12 +25,12 @@ def _processor_features() -> str:
 
 
 _USERS_FLAGS = shlex.split(os.environ.get("CFLAGS", ""))
-# Code is tuned to this processor only where the cache can tell it from others, and the user has
-# not named the kind that the code must run on.
-_IS_NAMED = any(re.match("-m(arch|cpu)=(?!native)", flag) for flag in _USERS_FLAGS)
-_PROCESSOR = "" if _IS_NAMED else _processor_features()
+# A user may name the kind of processor. This one is used only if the cache can tell it from others.
+_NAMED = os.environ.get("COSSKWC_MARCH", "").strip().removeprefix("native")
+_PROCESSOR = "" if _NAMED else _processor_features()
+_TUNING = [f"-march={_NAMED or 'native'}"] if _NAMED or _PROCESSOR else []
 
-COMPILER_FLAGS = ("-O2", "-g0", "-fno-math-errno", *(["-march=native"] if _PROCESSOR else []))
+COMPILER_FLAGS = ("-O2", "-g0", "-fno-math-errno", *_TUNING)
 
 
 def target_key() -> str:
@@ -45,7 +44,7 @@ def target_key() -> str:
 
 def compile_library(source: Path, flags: Sequence[str], target: Path) -> None:
     """Compile one C file to a shared library."""
-    options = ["-std=c17", "-shared", "-fPIC", *_USERS_FLAGS, *COMPILER_FLAGS, *flags]
+    options = ["-std=c17", "-shared", "-fPIC", *COMPILER_FLAGS, *flags]
     command = [*find_compiler(), *options, str(source), "-o", str(target), "-lm"]
     result = subprocess.run(command, capture_output=True, text=True, errors="replace")
     if result.returncode:

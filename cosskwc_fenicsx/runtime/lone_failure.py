@@ -71,11 +71,11 @@ def abort_if_alone(error: BaseException) -> None:
 
 def _meet(watch: _Watch, error: BaseException) -> None:
     """Ranks meet once over each error, since cleaning up after it may take some of them long."""
-    origin: BaseException | None = error
-    while origin is not None and origin is not watch.shared:
-        origin = origin.__cause__
-    ranks, watch.shared = watch.ranks, error
-    if origin is None and not all_ranks_arrive(ranks):
+    causes = [error]
+    while (cause := causes[-1].__cause__) is not None and cause not in causes:
+        causes.append(cause)
+    ranks, is_new, watch.shared = watch.ranks, watch.shared not in causes, error
+    if is_new and not all_ranks_arrive(ranks):
         if os.environ.get("COSSKWC_TRACEBACK"):
             traceback.print_exception(error)
         print(f"error: {explain(error)} (on rank {ranks.rank})", file=sys.stderr, flush=True)

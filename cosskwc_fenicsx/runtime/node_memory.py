@@ -36,8 +36,12 @@ def made_once_per_node[T](comm: MPI.Comm, make: Callable[[], T]) -> T:
                 made = [make()]
                 with suppress(OSError):
                     if node.size > 1:
-                        file = held.enter_context(tempfile.NamedTemporaryFile(prefix="cosskwc-"))
-                        stored = file.name, _store(made[0], file)
+                        path = held.enter_context(
+                            tempfile.NamedTemporaryFile(prefix="cosskwc-")
+                        ).name
+                        with open(path, "wb") as file:
+                            rest = _store(made[0], file)
+                        stored = path, rest
         stored = node.bcast(stored)
         with failing_together(comm):
             with suppress(OSError):
@@ -65,7 +69,6 @@ def _store(value: object, file: IO[bytes]) -> bytes:
 
     Pickler(rest := io.BytesIO()).dump(value)
     file.write(b"\0")  # an empty file cannot be mapped
-    file.flush()
     return rest.getvalue()
 
 

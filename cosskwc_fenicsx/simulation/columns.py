@@ -61,6 +61,8 @@ class Columns:
         heated = [stage for stage in sample.case.stage if stage.temperature is not None]
         if heated:
             reference = sample.material.mobility.reference_temperature
+            if reference is None and sample.material.plasticity is not None:
+                reference = sample.material.plasticity.slip_law.default_temperature
             row["temperature_K"] = outcome.temperature or reference or heated[0].temperatures[0]
         if any(stage.nucleation for stage in sample.case.stage):
             row["nuclei"] = record.nuclei

@@ -15,7 +15,7 @@ class Cause(Enum):
 
     NEWTON = (
         "Newton's method did not converge",
-        "refine the mesh there, heed `cosskwc check`, or lower material.boundary.gamma",
+        'refine the mesh there, heed `cosskwc check`, or under "kwc" lower material.boundary.gamma',
     )
     LINEAR = (
         "the linear solve failed",

@@ -29,7 +29,7 @@ def parse_options(words: Sequence[str]) -> dict[str, str | None]:
     """Command-line words such as -ts_rtol 0.01 -snes_monitor, by option name."""
     options: dict[str, str | None] = {}
     name = None
-    for word in words:
+    for word in map(str, words):
         if word.startswith("-") and word[1:2].isalpha():
             name = word[1:]
             options[name] = None

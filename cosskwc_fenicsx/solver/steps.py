@@ -34,7 +34,7 @@ class Tolerance:
 
 
 class Step(ABC):
-    """A trial step. Nothing in the state but the unknowns changes before `commit`."""
+    """A trial step. `discard` undoes all that it changes before `commit`."""
 
     def __init__(self, problem: Problem, system: System) -> None:
         self.problem, self.system = problem, system

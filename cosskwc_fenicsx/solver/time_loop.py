@@ -61,7 +61,8 @@ class TimeLoop(ABC):
         """PETSc's hook. An exception must not cross its C frames, so it waits outside."""
         try:
             fixed, planned = self._control.fixed, self._control.fixed_step()
-            report = self._take_step()
+            with before_cleaning_up():
+                report = self._take_step()
             was_cut = report.dt < planned * (1 - 1e-5)
             self._result = replace(report, cut_from=fixed) if was_cut else report
             ts.setTime(self._control.clock.time_in_stage)

@@ -29,6 +29,16 @@ def test_the_fit_recovers_a_jmak_law_of_the_deformed_part(exponent, rate, start)
     assert law.fractions(found.times) == pytest.approx(found.fractions)
 
 
+def test_a_second_deformation_starts_the_count_again_and_a_second_hold_does_not():
+    history = {
+        "stage": np.repeat(["roll", "anneal", "roll again", "heat", "hold"], 2),
+        "time_s": np.arange(1.0, 11),
+        "recrystallised_fraction": np.array([0.5, 0, 0.5, 1, 0.8, 0.6, 0.7, 0.8, 0.9, 1]),
+    }
+    found = [recrystallisation(history, 1.0, stage).fractions for stage in ("heat", "hold")]
+    assert np.concatenate(found) == pytest.approx([0.25, 0.5, 0.75, 1])
+
+
 def test_what_cannot_be_fitted_is_said():
     history = rolled_and_annealed(2, 0.001)
     with pytest.raises(InputError, match="too few steps .* it reaches 0.0004"):

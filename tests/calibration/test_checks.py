@@ -98,6 +98,8 @@ def test_the_memory_estimate_counts_what_each_rank_adds():
         material={"preset": "copper"},
         stage=[{"type": "relax"}],
     )
+    strip = {"size": ["1 um"] * 2, "cells": [10, 1], "periodic": [True] * 2}
+    assert check_case(case.updated({"mesh": strip})).lines[0].startswith("30 cells")
     assert "about 260 MB of memory" in check_case(case).lines[0]
     assert "about 1 GB of memory on 4 ranks" in check_case(case, ranks=4).lines[0]
     with pytest.raises(InputError, match="about 26 TB.*fewer ranks on each machine"):

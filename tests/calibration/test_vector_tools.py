@@ -82,6 +82,6 @@ def test_a_run_warns_of_the_stored_energy_that_it_finds_after_a_stage_with_slip(
     }
     simulate(bicrystal(30, loads=(1, 1), seconds=0.01, material={"plasticity": plasticity}))
     assert (
-        'stage "anneal": after slip, the stored energy times the width is 1'
+        'stage "anneal": as the stage begins, the stored energy times the width is 1'
         in capfd.readouterr().err
     )

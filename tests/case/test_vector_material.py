@@ -43,6 +43,7 @@ def in_stage(**keys):
         (law(TABLE | {"factors": [1, 0]}), "mobility.law: must not vanish at 30 deg"),
         (law(lambda angle: 1 / angle), "mobility.law: failed .*ZeroDivisionError"),
         (in_stage(material={"boundary": {"width": "2 um"}}), r"stage\[2\].material.boundary.width"),
+        (in_stage(material={"boundary": {"energy": "1 J/m^2"}}), "boundary.energy: a stage cannot"),
         (in_stage(material={"boundary": {"model": "kwc"}}), r"stage\[2\].material.boundary.model"),
         (in_stage(boundary=[{"face": "x_min", "eta": 1}]), r'boundary\[1\].eta: .*needs "kwc"'),
         (in_stage(body={"couple": "1 MPa"}), 'body.couple: .*displacement = "fixed"'),

@@ -12,6 +12,15 @@ from cosskwc_fenicsx.output.fields import FrameReader
 from cosskwc_fenicsx.output.frame_index import read_index
 from cosskwc_fenicsx.runtime.progress import Progress
 
+VECTOR = {
+    "mesh": {"size": ["6 um"], "cells": [32], "degree": 1},
+    "microstructure": {"widths": ["3 um", "3 um"]},
+    "material": {
+        "boundary": {"model": "vector", "energy": "0.6 J/m^2", "width": "1 um"},
+        "mobility": {"time_scale": None, "high_angle": "1e-12 m^4/(J s)"},
+    },
+}
+
 
 @pytest.fixture(scope="session")
 def polycrystal():
@@ -41,7 +50,7 @@ def bicrystal():
             },
         ],
     )
-    return lambda **changes: case.updated(changes)
+    return lambda vector=False, **changes: case.updated(VECTOR if vector else {}).updated(changes)
 
 
 @pytest.fixture

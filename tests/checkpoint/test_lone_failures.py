@@ -51,11 +51,13 @@ MPI.COMM_WORLD.Barrier()
         "cli write_frame -snes_max_it 30",
         "sweep write -snes_max_it 30",
         "pair write",
+        "vector assemble_jacobian",
     ],
 )
 def test_an_error_on_one_rank_ends_all(words, bicrystal, launch, tmp_path):
     case, (caller, place, *options) = tmp_path / "case.toml", words.split()
-    case.write_text(bicrystal(stage=[{"duration": "0.2 s", "time_step": "0.1 s"}]).to_toml())
+    stage = {"duration": "0.2 s", "time_step": "0.1 s"}
+    case.write_text(bicrystal(vector=caller == "vector", stage=[stage]).to_toml())
     arguments = caller, place, case, tmp_path / "run", *options
     ended = launch(2, "python", "-c", SCRIPT, *arguments, timeout=180)
     assert ended.returncode == 1

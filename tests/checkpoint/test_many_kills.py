@@ -32,14 +32,6 @@ if MPI.COMM_WORLD.rank == int(rank):
     sys.addaudithook(die_in_time)
 run(case, folder, resume=True, quiet=True)
 """
-VECTOR = {
-    "mesh": {"size": ["6 um"], "cells": [32], "degree": 1},
-    "microstructure": {"widths": ["3 um", "3 um"]},
-    "material": {
-        "boundary": {"model": "vector", "energy": "0.6 J/m^2", "width": "1 um"},
-        "mobility": {"time_scale": None, "high_angle": "1e-12 m^4/(J s)"},
-    },
-}
 
 
 def saved_rows(folder):
@@ -54,9 +46,7 @@ def test_25_kills_at_seeded_moments(
     model, fields_format, bicrystal, launch, tmp_path, assert_same_results
 ):
     output = {"fields_every": "0.1 s", "checkpoint_every": "0.2 s", "fields_format": fields_format}
-    case = bicrystal(
-        **(VECTOR if model == "vector" else {}), output=output, stage={"pull": {"duration": "30 s"}}
-    )
+    case = bicrystal(model == "vector", output=output, stage={"pull": {"duration": "30 s"}})
     file, folder = tmp_path / "case.toml", tmp_path / "killed"
     file.write_text(case.to_toml())
     generator, rows = np.random.default_rng([len(model), len(fields_format)]), 0

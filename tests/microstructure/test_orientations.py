@@ -81,13 +81,13 @@ def test_disorientation_is_the_least_angle_over_the_group(name):
     q = p * Rotation.from_rotvec(np.random.default_rng(1).normal(size=(300, 3)) * 0.6)
     expected = np.min([(p.inv() * q * g).magnitude() for g in Rotation.create_group(name)], axis=0)
     assert_allclose(symmetry.disorientation_angle(p.as_quat(), -q.as_quat(), group), expected)
-    assert (group[0] == orientations.IDENTITY).all()
+    assert (group[0] == symmetry.IDENTITY).all()
 
 
 def test_tiny_and_empty_rotations_keep_their_digits():
     tiny = symmetry.from_rotation_vector([0, 1e-12, 0])
     assert_allclose(symmetry.to_rotation_vector(-tiny), [0, 1e-12, 0])
-    assert_allclose(symmetry.disorientation_angle(orientations.IDENTITY, tiny, CUBIC), 1e-12)
+    assert_allclose(symmetry.disorientation_angle(symmetry.IDENTITY, tiny, CUBIC), 1e-12)
     assert symmetry.nearest_equivalent(np.empty((0, 4)), tiny, CUBIC).shape == (0, 4)
 
 

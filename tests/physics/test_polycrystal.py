@@ -208,4 +208,7 @@ def test_a_measured_map_is_calibrated_relaxed_annealed_and_written_back(simulate
     # orix turns the sample into the crystal.
     theirs = Rotation.from_quat(written.rotations.data, scalar_first=True).inv()
     assert len(set(cells)) == frame.n_cells
-    assert (ours * theirs.inv()).magnitude().max() < 1e-5
+    # The map has sharp boundaries, so only the insides of grains are as in the frame.
+    inside = np.isfinite(results.field(-1, "kam_deg"))[cells]
+    assert inside.mean() > 0.2 and (ours * theirs.inv()).magnitude()[inside].max() < 1e-5
+    assert results.grains(0).count == case.domain.grains.count

@@ -1,5 +1,6 @@
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -118,6 +119,15 @@ def test_figures_come_as_vector_graphics(shrinking_grain, kind, start):
         assert (directory / f"plots/{name}.{kind}").read_bytes().startswith(start)
 
 
+def test_a_grain_that_has_vanished_is_animated_and_counted_with_no_summary(box, crystal, store):
+    mesh = box("interval", (80,), [4])
+    angles = (lambda x: 10 * np.tanh((x[0] - 2) / 0.1), lambda x: 0 * x[0])
+    directory = store([replace(crystal(mesh, a), time=t) for t, a in enumerate(angles)])
+    plot(directory, figure=["grains"], dpi=50)
+    plot(directory, dpi=50)
+    assert {"eta.gif", "orientation_deg.gif"} <= {p.name for p in directory.glob("plots/*")}
+
+
 def test_the_resolution_can_be_chosen(shrinking_grain):
     directory, widths = shrinking_grain(), []
     for dpi in (60, 180):
@@ -177,8 +187,9 @@ def test_the_command_refuses_what_it_cannot_draw(shrinking_grain):
         ({"dpi": 10**6}, "from 50 to 1200"),
         ({"step": "1 um"}, "needs --export"),
         ({"export": directory / "a.ang"}, "2D or 3D"),
+        ({"export": Path(".")}, "must end in"),
         ({"export": directory / "a.txt"}, "must end in"),
-        ({"export": directory / "a.vti", "step": "1"}, "--step: .*no unit"),
+        ({"export": directory / "a.vti", "step": "1"}, "step: .*no unit"),
         ({"export": directory / "a.vti", "step": "1e-20 m"}, "at most 30,000,000 points"),
     ):
         with pytest.raises(InputError, match=message):

@@ -133,9 +133,9 @@ def test_each_processor_has_its_own_folder(folder, monkeypatch):
 
 
 def test_a_named_kind_of_processor_serves_all_of_that_kind(monkeypatch):
-    monkeypatch.setenv("CFLAGS", "-march=x86-64-v2")
+    monkeypatch.setenv("COSSKWC_MARCH", "x86-64-v2")
     named = runpy.run_path(compiler.__file__)
-    assert not named["_PROCESSOR"] and "-march=native" not in named["COMPILER_FLAGS"]
+    assert not named["_PROCESSOR"] and named["COMPILER_FLAGS"][-1] == "-march=x86-64-v2"
     assert named["target_key"]() != compiler.target_key()
 
 

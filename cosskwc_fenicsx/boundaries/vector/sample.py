@@ -63,10 +63,13 @@ class VectorSample(Sample):
                 follow_order(self.solid, self.field)
 
     def warnings(self) -> list[str]:
-        if self.material.plasticity is None or self.state.record.stage == 0:
+        has_slipped = self.material.plasticity is not None and self.state.record.stage > 0
+        if not has_slipped and self.case.start_from is None:  # then `check` knew the densities
             return []
         stored = self.material.stored_energy(self.spaces.mean(self.state.points["densities"]))
-        return [f"after slip, {text}" for text in load_warnings(self.material, float(stored))]
+        return [
+            f"as the stage begins, {text}" for text in load_warnings(self.material, float(stored))
+        ]
 
     def runner(self) -> StageRunner:
         stage = self.case.stage[self.state.record.stage]
