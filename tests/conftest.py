@@ -30,6 +30,11 @@ REPOSITORY = Path(__file__).parent.parent
 # A child that inherited these would take itself for a rank of the run that started it.
 _LAUNCHER_PREFIXES = ("PMI_", "PMIX_", "OMPI_", "HYDRA_", "HYDI_", "MPI_LOCAL", "MPIR_CVAR_CH3_")
 _RANKS = int(os.environ.get("PMI_SIZE") or os.environ.get("OMPI_COMM_WORLD_SIZE") or 1)
+# MPICH then sleeps when it waits, and leaves the core to a rank or a test that has work.
+_SHARING_CORES = {
+    "MPIR_CVAR_CH4_PROGRESS_THROTTLE": "1",
+    "MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT": "256",
+}
 _WORLD = pytest.StashKey()
 
 
@@ -120,7 +125,7 @@ def launch(clean_environment):
         with subprocess.Popen(
             command,
             cwd=cwd,
-            env=clean_environment | (env or {}),
+            env=clean_environment | (_SHARING_CORES if ranks > 1 else {}) | (env or {}),
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
