@@ -10,7 +10,7 @@ import numpy as np
 
 from cosskwc_fenicsx import Case
 from cosskwc_fenicsx.calibration import boundary_properties, calibrate
-from cosskwc_fenicsx.demo_tools.common import MICROMETRE, Demo
+from cosskwc_fenicsx.demo_tools.common import MEGAPASCAL, MICROMETRE, Demo
 
 ENERGY, MOBILITY, MISORIENTATION = 0.5, 1e-13, 15  # J/m^2, m^4/(J s), deg
 WIDTH, RADIUS, BOX = 0.2 * MICROMETRE, 0.9 * MICROMETRE, 1.15 * MICROMETRE
@@ -83,7 +83,13 @@ def report(demo, case, results):
         law.plot(times, sharp / MICROMETRE**2, "k", label="slope −4Mγ")
         law.set(xlabel="time (s)", ylabel="radius² (µm²)", ylim=0)
         law.legend()
-        results.draw(stresses, -1, "stress_Pa:12")
+        smooth = results.frame(-1).cell_data_to_point_data()
+        cut = smooth.slice("z", origin=(0, 0, BOX / 5)).triangulate()
+        x, y, _ = cut.points.T / MICROMETRE
+        shear = cut["stress_Pa"][:, 1] / MEGAPASCAL
+        colours = stresses.tripcolor(x, y, shear, triangles=cut.regular_faces, shading="gouraud")
+        figure.colorbar(colours, ax=stresses, label="σ12 at the end (MPa)")
+        stresses.set(xlabel="x (µm)", ylabel="y (µm)", aspect="equal")
 
 
 def main():

@@ -81,6 +81,7 @@ class Snapshot:
     ) -> None:
         self.store, self.number, self.frame = store, number, frame
         self._threshold_deg = threshold_deg
+        self.shown: dict[str, np.ndarray] = {}  # by name, what pictures have made of it
 
     @cached_property
     def grains(self) -> GrainMap:

@@ -3,6 +3,7 @@
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from cosskwc_fenicsx.analysis.connectivity import Adjacency
 from cosskwc_fenicsx.analysis.grains import cell_disorder, cell_orientations
@@ -14,6 +15,7 @@ from cosskwc_fenicsx.output.places import number_pairs
 _BOUNDARY_ENDS = 0.1
 # A bent grain is disordered too, so it ends at the latest this many times as far out as the half.
 _FARTHEST = 2.0
+_SMOOTHING_SWEEPS = 20
 
 
 class Interiors:
@@ -37,8 +39,23 @@ class Interiors:
         """Each cell's nearest cell inside its grain, which is itself if it is inside."""
         return self._nearest(self.is_inside)
 
-    def donors_among(self, chosen: np.ndarray) -> np.ndarray:
-        return self.donors if np.array_equal(chosen, self.is_inside) else self._nearest(chosen)
+    def continued(self, values: np.ndarray) -> np.ndarray:
+        """With those that are NaN or within a boundary filled smoothly from their own grain."""
+        count, pairs = len(values), self._adjacency.pairs
+        is_known = self.is_inside & np.isfinite(values.reshape(count, -1)).all(axis=1)
+        donors = (
+            self.donors if np.array_equal(is_known, self.is_inside) else self._nearest(is_known)
+        )
+        filled = np.nan_to_num(values[donors]).reshape(count, -1)
+        links = pairs[self._is_within]
+        links = np.concatenate([links, links[:, ::-1]])
+        links = np.concatenate([links[~is_known[links[:, 0]]], np.indices((count, 2))[0]])
+        means = csr_array(
+            (1 / np.bincount(links[:, 0])[links[:, 0]], links.T), shape=(count, count)
+        )
+        for _ in range(_SMOOTHING_SWEEPS):
+            filled = means @ filled
+        return filled.reshape(values.shape)
 
     def nye_tensor(self) -> np.ndarray:
         """α = κᵀ - tr(κ) I, with κ the gradient of the rotation that fits a cell's neighbours best.

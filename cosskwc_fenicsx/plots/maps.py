@@ -90,7 +90,7 @@ class Mapper:
             )
             ax.add_collection(LineCollection(lines, colors="k", lw=width), autolim=False)
         if quantity.colour_map and colour_bar:
-            bar = ax.inset_axes((1.03, 0, 0.045, 1))
+            bar = ax.inset_axes((1.05, 0.28, 0.045, 0.5) if view.is_box else (1.03, 0, 0.045, 1))
             ax.figure.colorbar(
                 image, cax=bar, extend=scale.extend, ticks=MaxNLocator("auto", steps=[1, 2, 5, 10])
             )

@@ -50,12 +50,12 @@ class Quantity:
         return self.name not in _SHOWING_BOUNDARIES
 
     def shown(self, snapshot: Snapshot) -> np.ndarray:
-        values = self.values(snapshot)
-        if not self.is_interior:
-            return values
-        interiors = snapshot.interiors
-        is_known = interiors.is_inside & np.isfinite(values.reshape(len(values), -1)).all(axis=1)
-        return np.nan_to_num(values[interiors.donors_among(is_known)])
+        if self.name not in snapshot.shown:
+            values = self.values(snapshot)
+            snapshot.shown[self.name] = (
+                snapshot.interiors.continued(values) if self.is_interior else values
+            )
+        return snapshot.shown[self.name]
 
     def varies(self, snapshot: Snapshot) -> bool:
         return not is_flat(self.shown(snapshot), self.unit)
