@@ -172,7 +172,9 @@ def test_a_node_reads_a_mesh_file_once(shared_tmp_path, simulate, monkeypatch):
         mesh={"file": shared_tmp_path / "plate.xdmf", "length_unit": "1 um", "degree": 1},
         microstructure={"type": "single_crystal", "orientation": "0 deg"},
         material={"preset": "copper"},
-        stage=[{"duration": 1, "time_step": 1, "displacement_gradient": [[0.001, 0], [0, 0]]}],
+        stage=[
+            {"duration": "1 s", "time_step": "1 s", "displacement_gradient": [[0.001, 0], [0, 0]]}
+        ],
     )
     results = simulate(case)
     assert comm.allreduce(len(reads)) == 1
