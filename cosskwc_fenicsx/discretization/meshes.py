@@ -15,6 +15,7 @@ import ufl
 from mpi4py import MPI
 
 from cosskwc_fenicsx.case.domain import Domain
+from cosskwc_fenicsx.discretization.blocks import owners_of_blocks
 from cosskwc_fenicsx.formats.mesh_file import MeshFile
 from cosskwc_fenicsx.runtime.errors import InputError
 from cosskwc_fenicsx.runtime.exchange import fetch_rows
@@ -56,7 +57,8 @@ def build_geometry(comm: MPI.Comm, domain: Domain, simplices: bool, length: floa
         tuple(lattice.transpose(2, 0, 1)), counts + ~periodic, mode="wrap"
     )
     cell_type = (_SIMPLICES if simplices else _BOX_CELLS)[dimension - 1]
-    mesh = mesh_from_cells(comm, cell_type, vertices, origin + lattice / counts * size)
+    owners = owners_of_blocks(comm, boxes, counts)
+    mesh = mesh_from_cells(comm, cell_type, vertices, origin + lattice / counts * size, owners)
     return box_geometry(mesh, origin, size, periodic)
 
 
@@ -75,21 +77,33 @@ def box_geometry(
 
 
 def mesh_from_cells(
-    comm: MPI.Comm, cell_type: str, vertices: np.ndarray, corners: np.ndarray
+    comm: MPI.Comm,
+    cell_type: str,
+    vertices: np.ndarray,
+    corners: np.ndarray,
+    owners: np.ndarray | None = None,
 ) -> dolfinx.mesh.Mesh:
-    """Partition cells given by global vertex numbers and by their own corner coordinates."""
+    """From cells given by global vertex numbers and by their own corner coordinates.
+
+    A graph partitioner shares them out, unless `owners` gives each its rank.
+    """
     corner_count, dimension = corners.shape[1:]
     element = basix.ufl.element("Lagrange", cell_type, 1, shape=(dimension,))
     vertex_count = comm.allreduce(int(vertices.max(initial=-1)), MPI.MAX) + 1
     unused_coordinates = np.zeros((len(_share(comm, vertex_count)), dimension))
     arguments = comm, vertices, ufl.Mesh(element), unused_coordinates
-    topology = dolfinx.mesh.create_mesh(*arguments).topology
+
+    def shared_out(ranks: np.ndarray | None) -> dolfinx.mesh.Topology:
+        if ranks is None:
+            return dolfinx.mesh.create_mesh(*arguments).topology
+        chosen = dolfinx.graph.adjacencylist(ranks.astype(np.int32)[:, None])._cpp_object
+        return dolfinx.mesh.create_mesh(*arguments, partitioner=lambda *_: chosen).topology
+
+    topology = shared_out(owners)
     if comm.allreduce(len(topology.original_cell_index) == 0, MPI.LOR):
         # A graph partitioner may leave a rank empty where cells are few. Equal runs never do.
         places = count_before(comm, len(vertices)) + np.arange(len(vertices))
-        owners = (places * comm.size // comm.allreduce(len(vertices))).astype(np.int32)
-        runs = dolfinx.graph.adjacencylist(owners[:, None])._cpp_object
-        topology = dolfinx.mesh.create_mesh(*arguments, partitioner=lambda *_: runs).topology
+        topology = shared_out(places * comm.size // comm.allreduce(len(vertices)))
 
     original = topology.original_cell_index
     x = fetch_rows(comm, corners, original).reshape(-1, dimension)
