@@ -148,10 +148,15 @@ def launch(clean_environment):
 def simulate(shared_tmp_path):
     """`simulate(case, **options of run)` -> Results, in a new folder and with no pictures."""
     from cosskwc_fenicsx import run
+    from cosskwc_fenicsx.case.history_columns import usual_columns
 
     folders = (shared_tmp_path / f"run_{number}" for number in itertools.count())
 
     def simulate(case, **options):
-        return run(case.updated({"output": {"plots": False}}), next(folders), quiet=True, **options)
+        case = case.updated({"output": {"plots": False}})
+        results = run(case, next(folders), quiet=True, **options)
+        # `check` must foresee the columns of every kind of case, and so each run tries it.
+        assert set(results.history) == {"stage", *usual_columns(case), *(case.output.history or ())}
+        return results
 
     return simulate

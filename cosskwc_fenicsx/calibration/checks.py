@@ -19,6 +19,7 @@ from cosskwc_fenicsx.calibration.survey import (
 )
 from cosskwc_fenicsx.calibration.theories import theory_of
 from cosskwc_fenicsx.case.case import Case
+from cosskwc_fenicsx.case.history_columns import check_column_names
 from cosskwc_fenicsx.runtime.errors import InputError
 
 
@@ -40,8 +41,9 @@ def check_case(case: Case, machines: int = 1, ranks: int = 1) -> Report:
         Its `lines` describe the case, and its `warnings` say what to change.
 
     Raises:
-        InputError: If the case cannot fit in the memory.
+        InputError: If the case cannot fit in the memory, or names a column that is none.
     """
+    check_column_names(case)
     report = _check_size(case, machines, ranks)
     report.warnings.extend(case.domain.warnings)
     found = survey(case)

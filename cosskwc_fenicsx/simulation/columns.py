@@ -10,13 +10,11 @@ from ufl.algorithms import extract_arguments
 from ufl.core.expr import Expr
 
 from cosskwc_fenicsx.boundaries.sample import Sample
-from cosskwc_fenicsx.case.section import suggestion
+from cosskwc_fenicsx.case.history_columns import refusal
 from cosskwc_fenicsx.discretization.compiled import compile_form
 from cosskwc_fenicsx.model.user_functions import traced
-from cosskwc_fenicsx.runtime.errors import InputError
 from cosskwc_fenicsx.simulation.fields import Fields
 from cosskwc_fenicsx.solver.stages import Outcome
-from cosskwc_fenicsx.solver.time_loop import StepReport
 
 type Row = dict[str, Any]
 
@@ -33,18 +31,8 @@ class Columns:
         return self._usual_row(outcome) | own
 
     def check(self) -> None:
-        """Refuse own columns that cannot be computed, and conditions on columns that are none."""
-        case, own = self._case, self._case.output.history or {}
-        if not own and not any(stage.until for stage in case.stage):
-            return
-        usual = self._usual_row(Outcome(StepReport(0.0), self._fields.seen))
-        for name in own.keys() & usual.keys():
-            raise self._refusal(f"output.history.{name}", "the history has this column already")
-        numeric = [name for name in usual | self._forms if name != "stage"]
-        for number, stage in enumerate(case.stage, 1):
-            for column in (c.column for c in stage.until or () if c.column not in numeric):
-                cause = f'the history has no column "{column}"; {suggestion(column, numeric)}'
-                raise self._refusal(f"stage[{number}].until", cause)
+        """Refuse own columns that cannot be computed."""
+        self._forms  # noqa: B018
 
     def _usual_row(self, outcome: Outcome) -> Row:
         sample, record, report = self._sample, self._sample.state.record, outcome.report
@@ -75,7 +63,7 @@ class Columns:
             try:
                 forms[name] = compile_form(self._sample.spaces, self._form_of(function))
             except ValueError as error:
-                raise self._refusal(f"output.history.{name}", str(error)) from error
+                raise refusal(self._case, f"output.history.{name}", str(error)) from error
         return forms
 
     def _form_of(self, function: Callable) -> ufl.Form:
@@ -92,7 +80,3 @@ class Columns:
                 f"not {type(given).__name__}{shape}"
             )
         return given
-
-    def _refusal(self, key: str, cause: str) -> InputError:
-        source = self._case.source
-        return InputError(f"{source}: {key}: {cause}" if source else f"{key}: {cause}")

@@ -5,6 +5,7 @@ import pytest
 from mpi4py import MPI
 
 from cosskwc_fenicsx import InputError, load_case, run
+from cosskwc_fenicsx.calibration.checks import check_case
 
 MOSTLY = "recrystallised_fraction >= 70 %"
 
@@ -128,3 +129,5 @@ def test_a_bad_condition_is_refused_before_the_folder_is_made(text, message, fro
     with pytest.raises(InputError, match=rf"stage\[2\].until: .*{message}"):
         run(until(front(), text), tmp_path / "new", quiet=True)
     assert not (tmp_path / "new").exists()
+    with pytest.raises(InputError, match=rf"stage\[2\].until: .*{message}"):
+        check_case(until(front(), text))
