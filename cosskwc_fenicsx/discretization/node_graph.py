@@ -5,6 +5,7 @@ nodes that it owns, and weights and order that do not depend on how the mesh is 
 """
 
 import itertools
+from collections.abc import Callable
 from functools import partial
 
 import basix
@@ -158,8 +159,8 @@ def _halo(comm: MPI.Comm, ghosts: np.ndarray, owned: int, place_of: np.ndarray) 
     owners = np.searchsorted(firsts, ghosts, side="right") - 1
     requests = np.column_stack([ghosts, np.full(len(ghosts), comm.rank)])
     asked, askers = send_rows(comm, requests, owners).T
-    exchange = partial(_exchange, comm, _runs(askers), _runs(owners), len(ghosts))
-    return Halo(len(ghosts), place_of[asked - firsts[comm.rank]], exchange)
+    send = partial(_send, comm, _runs(askers), _runs(owners), len(ghosts))
+    return Halo(len(ghosts), place_of[asked - firsts[comm.rank]], send)
 
 
 def _runs(ranks: np.ndarray) -> dict[int, slice]:
@@ -167,18 +168,24 @@ def _runs(ranks: np.ndarray) -> dict[int, slice]:
     return {int(rank): slice(first, first + count) for rank, first, count in found}
 
 
-def _exchange(
+def _send(
     comm: MPI.Comm,
     sends: dict[int, slice],
     receives: dict[int, slice],
     ghosts: int,
     rows: np.ndarray,
-) -> np.ndarray:
+) -> Callable[[], np.ndarray]:
     rows, incoming = np.ascontiguousarray(rows), np.empty((ghosts, rows.shape[1]))
     requests = [comm.Irecv(incoming[part], rank) for rank, part in receives.items()]
     requests += [comm.Isend(rows[part], rank) for rank, part in sends.items()]
-    MPI.Request.Waitall(requests)
-    return incoming
+    # A long message moves only during a call to MPI, and its sender may be waiting already.
+    MPI.Request.Testall(requests)
+
+    def receive() -> np.ndarray:
+        MPI.Request.Waitall(requests)
+        return incoming
+
+    return receive
 
 
 def _rounded(values: np.ndarray) -> np.ndarray:

@@ -101,9 +101,17 @@ class Spaces:
             if width not in self._shared:
                 self._shared[width] = la.vector(self.node_map, width)
             values = self._shared[width].array.reshape(nodal.shape)
-            values[:] = nodal
+            values[self._ghosted] = nodal[self._ghosted]
             self._shared[width].scatter_forward()
             nodal[self.owned_nodes :] = values[self.owned_nodes :]
+
+    @cached_property
+    def _ghosted(self) -> np.ndarray:
+        """The owned nodes of which other ranks have ghosts."""
+        holders = la.vector(self.node_map)
+        holders.array[self.owned_nodes :] = 1
+        holders.scatter_reverse(la.InsertMode.add)
+        return np.flatnonzero(holders.array[: self.owned_nodes])
 
     def summed_at_nodes(self, cell_values: np.ndarray) -> np.ndarray:
         """Each node's sum over all ranks of values shaped (cells, nodes of a cell)."""

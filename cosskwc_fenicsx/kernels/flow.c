@@ -68,9 +68,9 @@ void rates(const struct Graph *g, const struct Held *held, const double *state, 
 
 INLINE void advance_with(const struct Graph *g, const struct Held *held, const double *start,
                          const double *first_rate, const double *last, double *earlier,
-                         const double w[4], const int drifts) {
+                         const double w[4], const char *blocks, const int drifts) {
     for (long i = 0; i < g->rows; i += LANES) {
-        if (is_still(held, i)) continue;
+        if (!blocks[i / BLOCK] || is_still(held, i)) continue;
         lanes z[N + 1], rate[N], unused[2 + AXES];
         evaluate(g, held, last, i, drifts, rate, unused);
         for (int c = 0; c < N; c++) {
@@ -84,12 +84,13 @@ INLINE void advance_with(const struct Graph *g, const struct Held *held, const d
     }
 }
 
-/* One stage of a three-term recurrence, in one pass over memory. It replaces `earlier`, which
- * must agree with `start` where nodes are still. */
+/* One stage of a three-term recurrence, in one pass over the blocks in a mask. It replaces
+ * `earlier`, which must agree with `start` where nodes are still. */
 void advance(const struct Graph *g, const struct Held *held, const double *start,
-             const double *first_rate, const double *last, double *earlier, const double w[4]) {
-    if (held->drift) advance_with(g, held, start, first_rate, last, earlier, w, 1);
-    else advance_with(g, held, start, first_rate, last, earlier, w, 0);
+             const double *first_rate, const double *last, double *earlier, const double w[4],
+             const char *blocks) {
+    if (held->drift) advance_with(g, held, start, first_rate, last, earlier, w, blocks, 1);
+    else advance_with(g, held, start, first_rate, last, earlier, w, blocks, 0);
 }
 
 /* Rows of `count` numbers: quaternions in, Z out. */

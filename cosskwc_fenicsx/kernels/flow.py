@@ -111,8 +111,8 @@ class Flow:
         """Make `earlier` the sum of `start` and of the weights times, in turn: last - start,
         earlier - start, the rate at `last`, and `first_rate`."""
         arrays = start, first_rate, last, earlier, np.array(weights, dtype=float)
-        self._library.call("advance", self.graph.layout, held.layout(self._given), *arrays)
-        self.graph.update_ghosts(earlier)
+        layouts = self.graph.layout, held.layout(self._given)
+        self.graph.fill(earlier, partial(self._library.call, "advance", *layouts, *arrays))
 
     def descended(
         self,

@@ -26,14 +26,17 @@ class Links(NamedTuple):
 
 
 class Halo(NamedTuple):
-    """`exchange` takes rows of values at the nodes `sent`, and gives the rows of the ghosts."""
+    """`send` takes rows of values at the nodes `sent`. What it returns waits for the ghosts'."""
 
     ghosts: int
     sent: np.ndarray
-    exchange: Callable[[np.ndarray], np.ndarray]
+    send: Callable[[np.ndarray], Callable[[], np.ndarray]]
+
+    def exchange(self, rows: np.ndarray) -> np.ndarray:
+        return self.send(rows)()
 
 
-_ALONE = Halo(0, np.empty(0, dtype=int), lambda rows: rows)
+_ALONE = Halo(0, np.empty(0, dtype=int), lambda rows: lambda: rows)
 
 
 class _Layout(ctypes.Structure):
@@ -69,6 +72,8 @@ class Graph:
         self._degrees = degrees.reshape(-1, BLOCK).max(axis=1).astype(np.int32)
         arrays = self._degrees, self.neighbours, self._runs, self.weights, self.positive_weights
         self.layout = _Layout(rows, self.stride, *map(address, arrays))
+        self._is_sent = np.bincount(halo.sent // BLOCK, minlength=rows // BLOCK) > 0
+        self._is_kept = ~self._is_sent
 
     def zeros(self, components: int) -> np.ndarray:
         """New values, which start on a cache line so that no block of nodes straddles two."""
@@ -78,6 +83,16 @@ class Graph:
 
     def update_ghosts(self, values: np.ndarray) -> None:
         values[:, self._ghosts] = self._halo.exchange(values.T[self._halo.sent]).T
+
+    def fill(self, values: np.ndarray, sweep: Callable[[np.ndarray], None]) -> None:
+        """Have `sweep` write the blocks in a mask, and update the ghosts meanwhile.
+
+        What other ranks need comes first, so that a rank may lag a whole sweep and delay none.
+        """
+        sweep(self._is_sent)
+        receive = self._halo.send(values.T[self._halo.sent])
+        sweep(self._is_kept)
+        values[:, self._ghosts] = receive().T
 
     def averaged(self, values: np.ndarray, times: int) -> np.ndarray:
         """The values after replacing each by the mean about it, so many times. Spoils them."""
@@ -95,7 +110,7 @@ class Graph:
 
         Returns a table of values, node by node, and the row in it for each of them.
         """
-        ghosts, sent, exchange = self._halo
+        ghosts, sent, _ = self._halo
         down = np.empty(self.rows, dtype=np.int32)
         sweeps().call("downhill", self.layout, heights, down)
         # A walk may leave this rank, so each step adds a row for where every ghost has come to.
@@ -105,7 +120,7 @@ class Graph:
         for first in self.stride + ghosts * np.arange(steps):
             pointers[: self.rows] = pointers.take(down)
             pointers[self._ghosts] = first + np.arange(ghosts)
-            table[first : first + ghosts] = exchange(table[pointers[sent]])
+            table[first : first + ghosts] = self._halo.exchange(table[pointers[sent]])
         return table, pointers
 
     def gaps(self, table: np.ndarray, pointers: np.ndarray, columns: int) -> np.ndarray:

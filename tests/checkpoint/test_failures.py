@@ -192,6 +192,7 @@ def test_a_rank_that_the_partitioner_leaves_empty(
     even = simulate(case)
     uneven = partial(dolfinx.mesh.create_mesh, partitioner=all_to_the_last)
     monkeypatch.setattr(dolfinx.mesh, "create_mesh", uneven)
+    monkeypatch.setattr("cosskwc_fenicsx.discretization.meshes.owners_of_blocks", lambda *_: None)
     interrupt(case, folder, 1)
     assert_same_results(run(case, folder, resume=True, quiet=True), even)
 
