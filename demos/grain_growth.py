@@ -10,7 +10,7 @@ import numpy as np
 
 from cosskwc_fenicsx.demo_tools.common import Demo
 from cosskwc_fenicsx.demo_tools.measuring import mean_energy, mullins_points, turns_from
-from cosskwc_fenicsx.demo_tools.vector_cases import MOBILITY, UM, WIDTH, polycrystal
+from cosskwc_fenicsx.demo_tools.vector_cases import MOBILITY, UM, polycrystal
 
 parser = argparse.ArgumentParser()
 parser.add_argument("--grains", type=int, default=100)
@@ -29,8 +29,9 @@ if demo.is_root:
     unit = np.pi / 3 * MOBILITY * energy
     slope = np.polyfit(sides, rates, 1)[0]
     mean_areas = tracks.volumes.sum(axis=1) / counts
-    # Under three widths across, a grain has no perfect middle left, and is about to vanish.
-    turns = turns_from(case, tracks.orientations[tracks.diameters > 3 * WIDTH])
+    # The field is continuous, so a grain cannot vanish without turning into its neighbours.
+    is_there, lasts = tracks.volumes > 0, tracks.volumes[-1] > 0
+    turns = turns_from(case, tracks.orientations[is_there & lasts])
 
     # Between frames that lie far apart, only the slow grains keep their neighbours.
     is_followed = np.diff(times).max() * MOBILITY * energy < 0.1 * mean_areas[0]
@@ -42,11 +43,13 @@ if demo.is_root:
     )
     demo.compare("grains at the end", counts[-1])
     demo.compare(
-        "largest turn from a first orientation, deg",
+        "largest turn of a grain that lasts, deg",
         max(turns),
         0,
         absolute=0.5 if is_resolved else None,
     )
+    demo.compare("  and of any", max(turns_from(case, tracks.orientations[is_there])))
+    demo.compare("new grains", len(lasts) - counts[0], 0, absolute=0 if is_resolved else None)
     rises = np.diff(results.history["free_energy_J_per_m3"]) > 0
     demo.compare("steps in which the energy rose", rises.sum(), 0, absolute=0)
     # The Voronoi cells are forgotten once half of them have gone.

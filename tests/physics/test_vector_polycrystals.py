@@ -79,6 +79,9 @@ def test_the_shared_case_of_growth_is_the_same_on_one_two_and_three_ranks(shared
         histories.append(Results(folder).history["free_energy_J_per_m3"])
     assert histories[1] == pytest.approx(histories[0], rel=1e-9)
     assert histories[2] == pytest.approx(histories[0], rel=1e-9)
+    tracks, case = Results(folder).tracks(), load_case(shared / "cases/growth.toml")
+    assert tracks.volumes.shape[1] == 100
+    assert turns_from(case, tracks.orientations[-1, tracks.volumes[-1] > 0]).max() < 0.5
 
 
 @mpi
