@@ -7,7 +7,7 @@ import numpy as np
 from cosskwc_fenicsx.boundaries.nucleus_growth import Growth
 from cosskwc_fenicsx.boundaries.polycrystal import Polycrystal
 from cosskwc_fenicsx.case import Case
-from cosskwc_fenicsx.case.grains.microstructure import Nucleus
+from cosskwc_fenicsx.case.grains.microstructure import DrawnNucleus, Nucleus
 from cosskwc_fenicsx.discretization.nearby import Nearby
 from cosskwc_fenicsx.discretization.state import Record
 from cosskwc_fenicsx.mechanics.schedule import schedule_of
@@ -158,7 +158,7 @@ class Nucleator:
         spatial = self._case.kinematics == "spatial"
         vectors = self._table.draw_orientations(generator, parents[kept], spatial)
         self._record.nuclei += len(kept)
-        return list(map(Nucleus.at, centres[kept] * length, radii[kept], vectors))
+        return list(map(DrawnNucleus.at, centres[kept] * length, radii[kept], vectors))
 
     def _generator(self, stream: int, number: int = 0) -> np.random.Generator:
         return np.random.default_rng([self._record.stage, stream, number, self._table.seed])

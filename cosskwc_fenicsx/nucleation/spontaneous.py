@@ -13,7 +13,7 @@ from scipy.integrate import cumulative_trapezoid
 
 from cosskwc_fenicsx.boundaries.nucleus_checks import SMALLEST_RADIUS
 from cosskwc_fenicsx.boundaries.polycrystal import BoundaryPatches, Polycrystal
-from cosskwc_fenicsx.case.grains.microstructure import Nucleus
+from cosskwc_fenicsx.case.grains.microstructure import DrawnNucleus, Nucleus
 from cosskwc_fenicsx.case.material.materials import VectorMaterial
 from cosskwc_fenicsx.checks.nucleation import width_warnings
 from cosskwc_fenicsx.discretization.nearby import Nearby
@@ -100,7 +100,9 @@ class SpontaneousNucleator:
         alive = np.flatnonzero(np.isfinite(centres[:, 0]))
         kept = alive[outside_nuclei(polycrystal, centres[alive], radii[alive] / length)]
         record.nuclei += len(kept)
-        return list(map(Nucleus.at, centres[kept] * length, radii[kept], due.orientation[kept]))
+        return list(
+            map(DrawnNucleus.at, centres[kept] * length, radii[kept], due.orientation[kept])
+        )
 
     def at_end(self, polycrystal: Polycrystal) -> None:
         """The next stage's clock starts from zero."""

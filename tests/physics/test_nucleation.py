@@ -7,6 +7,7 @@ from scipy import stats
 
 from cosskwc_fenicsx import Case, InputError, load_case, run
 from cosskwc_fenicsx.adaptivity import initial_polycrystal
+from cosskwc_fenicsx.case.grains.microstructure import DrawnNucleus, Nucleus
 from cosskwc_fenicsx.checkpoint.changes import bars_to_resuming
 from cosskwc_fenicsx.checkpoint.differences import tables_of
 from cosskwc_fenicsx.checks.report import check_case
@@ -167,6 +168,23 @@ def test_a_parents_nucleus_on_a_boundary_bulges_into_the_harder_grain(simulate):
     new, x = frame["orientation_quaternion"][is_new], frame.cell_centers().points[is_new, 0] / UM
     assert np.median(np.abs(new[:, 3])) < 1e-2
     assert x.max() > 8 + 2 * 1.25 and x.min() > 6.5
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize(("kind", "meeting"), [(DrawnNucleus, 5.75), (Nucleus, 5.25)])
+def test_drawn_nuclei_meet_half_way_and_a_listed_one_covers_another(kind, meeting):
+    polycrystal = initial_polycrystal(nucleating([12, 6], matrix(), count=1), MPI.COMM_WORLD)
+    nuclei = [
+        kind(centre=[f"{x} um", "3 um"], radius="1.25 um", orientation=f"{degrees} deg")
+        for x, degrees in ((5, 30), (6.5, 60))
+    ]
+    polycrystal.nucleate(nuclei)
+    spaces = polycrystal.spaces
+    x = spaces.coordinates(spaces.points)[..., 0] * polycrystal.scales.length / UM
+    first, second = (x[polycrystal.state.points["crystal"][..., 0] == number] for number in (1, 2))
+    edges = spaces.largest(first), -spaces.largest(-second)
+    assert edges[1] == pytest.approx(meeting, abs=0.1)
+    assert (edges[0] < edges[1]) == (kind is DrawnNucleus)
 
 
 def test_batches_are_few_and_keep_the_events_mean_times():

@@ -4,12 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cosskwc_fenicsx.boundaries.densities import clear_densities
+from cosskwc_fenicsx.boundaries.densities import clear_densities, distances_from_rims
 from cosskwc_fenicsx.boundaries.vector.field import OrderField
 from cosskwc_fenicsx.boundaries.vector.kernels.flow import crystals
 from cosskwc_fenicsx.boundaries.vector.settling import settled
 from cosskwc_fenicsx.case.grains.microstructure import Nucleus
-from cosskwc_fenicsx.discretization.nearby import Nearby
 from cosskwc_fenicsx.microstructure.grains import Grains
 from cosskwc_fenicsx.microstructure.symmetry import from_rotation_vector
 from cosskwc_fenicsx.runtime.batches import in_batches
@@ -80,16 +79,20 @@ def seed_nuclei(
 ) -> None:
     spaces, points = field.spaces, field.state.points
     changed, on_rim = np.zeros((2, len(field.z)), dtype=bool)
-    nodes = Nearby(spaces.geometry, spaces.node_coordinates)
+    depths = np.zeros(len(field.z))  # below the surface of the nucleus that holds each node
     quaternions = from_rotation_vector(np.array([nucleus.rotation_vector for nucleus in nuclei]))
-    for nucleus, crystal in zip(nuclei, crystals(field.order, quaternions), strict=True):
-        centre, radius = np.divide(nucleus.centre, length), nucleus.radius / length
-        near, distance = nodes.within(centre, radius + _REACH * field.unit)
-        outward = (distance - radius) / field.unit
+    rims = distances_from_rims(
+        spaces.geometry, spaces.node_coordinates, nuclei, length, _REACH * field.unit
+    )
+    for (near, distances), crystal in zip(rims, crystals(field.order, quaternions), strict=True):
+        outward = distances / field.unit
         field.z[near] += (1 - np.tanh(outward[:, None])) / 2 * (crystal - field.z[near])
-        # The middle of a small nucleus must not lean towards its host.
-        field.z[near[outward < -field.width / 2]] = field.own[near[outward < 0]] = crystal
+        field.own[near[outward < 0]] = crystal
+        depths[near] = np.where(outward < 0, -outward, np.minimum(depths[near], outward))
         changed[near] = on_rim[near[np.abs(outward) < 0.9 * field.node_spacing]] = True
+    # The middle of a small nucleus must lean neither towards its host nor towards another.
+    middles = depths > field.width / 2
+    field.z[middles] = field.own[middles]
     holders = clear_densities(field.state, nuclei, changed, length)
     inside = holders >= 0
     points["crystal"][inside, 0], points["tried_energy"][inside] = first_number + holders[inside], 0

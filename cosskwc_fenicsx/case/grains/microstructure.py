@@ -27,6 +27,14 @@ class Nucleus(Section):
     orientation: Orientation = Field(description="Its orientation.")
     dislocation_density: Density = Field(0.0, description="Its total dislocation density.")
 
+    @property
+    def rotation_vector(self) -> np.ndarray:
+        return self.orientation.rotation_vector
+
+
+class DrawnNucleus(Nucleus):
+    """One that a run has drawn. Those that are seeded together share the volume where they meet."""
+
     @classmethod
     def at(cls, centre: np.ndarray, radius: float, rotation_vector: np.ndarray) -> Self:
         """One that is free of dislocations, from values in SI units that need no checking."""
@@ -36,7 +44,3 @@ class Nucleus(Section):
         return cls.model_construct(
             centre=tuple(centre.tolist()), radius=float(radius), orientation=orientation
         )
-
-    @property
-    def rotation_vector(self) -> np.ndarray:
-        return self.orientation.rotation_vector
