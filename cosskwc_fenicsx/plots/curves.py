@@ -64,7 +64,7 @@ def draw_against_time(table: Table, wanted: Sequence[Panel]) -> Figure | None:
             # The sum often lies on one of its parts.
             style = "k--" if name == "free" else "o-" if len(time) < 30 else "-"
             ax.plot(time, values / size, style, label=name, ms=4, zorder=2 + (name == "free"))
-        ax.set(xlabel=time_label, ylabel=label)
+        ax.set(xlabel=time_label, ylabel=label, xlim=0)
         if any(curves):
             legend_beside(ax)
         _mark_stages(ax, table, time_size)

@@ -46,21 +46,19 @@ def draw_sizes(snapshots: Sequence[Snapshot]) -> Figure | None:
     sizes = [snapshot.grains.diameters for snapshot in snapshots]
     unit, label = axis_label("equivalent diameter", everything := np.concatenate(sizes), "m")
     edges = np.linspace(0, 1.02 * everything.max() / unit, _bins(len(everything) / len(sizes)) + 1)
-    figure, (shares, scaled) = panels(2, 2, _PANEL)
-    for snapshot, diameters, colour in zip(
-        snapshots, sizes, in_time_order(len(sizes)), strict=True
+    shares = [np.histogram(each / unit, edges)[0] / len(each) for each in sizes]
+    figure, (*histograms, scaled) = panels(len(sizes) + 1, 3, (4.2, 3.4))
+    for ax, snapshot, diameters, heights, colour in zip(
+        histograms, snapshots, sizes, shares, in_time_order(len(sizes)), strict=True
     ):
-        counts = np.histogram(diameters / unit, edges)[0]
-        is_last = snapshot is snapshots[-1]
-        shares.stairs(
-            counts / len(diameters), edges, color=colour, fill=is_last, lw=1.6, zorder=2 - is_last
-        )
-        name = f"{moment(snapshot.frame.stage, snapshot.frame.time)}\n{len(diameters)} grains"
+        name = moment(snapshot.frame.stage, snapshot.frame.time)
+        ax.bar(edges[:-1], heights, edges[1], align="edge", color=colour, edgecolor="white")
+        ax.set(xlabel=label, xlim=(0, edges[-1]), title=f"{name}: {len(diameters)} grains")
+        ax.set(ylabel="share of the grains", ylim=(0, 1.05 * np.max(shares)))
         ordered = np.append(0, np.sort(diameters) / diameters.mean())
         scaled.step(
             ordered, np.linspace(0, 1, len(ordered)), where="post", color=colour, label=name
         )
-    shares.set(xlabel=label, ylabel="share of the grains", xlim=(0, edges[-1]), ylim=0)
     scaled.set(
         xlabel="diameter over the mean", ylabel="share that is smaller", xlim=0, ylim=(0, 1.02)
     )
@@ -115,7 +113,7 @@ def draw_tracks(tracks: GrainTracks) -> Figure | None:
     figure, (ax,) = panels(1, 1, (6.4, 4.2))
     ax.add_collection(curves)
     ax.autoscale()
-    ax.set(xlabel=x_label, ylabel=y_label, ylim=0)
+    ax.set(xlabel=x_label, ylabel=y_label, xlim=0, ylim=0)
     if len(np.unique(tracks.sides[frames, grains])) > 1:
         ax.figure.colorbar(curves, label="sides", ticks=MaxNLocator(integer=True))
     return figure

@@ -1,6 +1,7 @@
 import sys
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,7 +13,7 @@ from scipy.spatial.transform import Rotation
 from cosskwc_fenicsx import InputError, Results, RunError
 from cosskwc_fenicsx.analysis.analysed_store import AnalysedStore
 from cosskwc_fenicsx.cli.plot import plot
-from cosskwc_fenicsx.plots import curves
+from cosskwc_fenicsx.plots import curves, statistics
 from cosskwc_fenicsx.plots.canvas import clear_legends
 from cosskwc_fenicsx.plots.quantities import find_quantity
 from cosskwc_fenicsx.plots.scales import readable
@@ -251,3 +252,17 @@ def test_a_flow_curve_starts_at_the_origin_and_rises_in_tension_and_in_rolling(s
     assert (axes.get_xlim()[0], axes.get_ylim()[0]) == (0, 0)
     assert ("compressive" in axes.get_ylabel()) == (sign < 0)
     assert np.isnan(curves.draw_stress_strain(history, False).axes[0].lines[0].get_xdata()[0])
+
+
+def test_each_size_distribution_is_a_histogram_of_its_own():
+    snapshots = [
+        SimpleNamespace(
+            grains=SimpleNamespace(count=len(sizes), diameters=1e-6 * np.array(sizes)),
+            frame=SimpleNamespace(stage="anneal", time=time),
+        )
+        for time, sizes in enumerate(([1, 1, 1, 3, 3], [3, 11.5]))
+    ]
+    first, last, _ = statistics.draw_sizes(snapshots).axes
+    assert [bar.get_height() for bar in first.patches] == pytest.approx([0.6, 0.4, 0, 0, 0, 0])
+    assert [bar.get_height() for bar in last.patches] == pytest.approx([0, 0.5, 0, 0, 0, 0.5])
+    assert first.get_xlim() == last.get_xlim() and first.get_ylim() == last.get_ylim()
