@@ -6,7 +6,7 @@ import numpy as np
 
 from cosskwc_fenicsx.boundaries.resolution import has_diffuse_boundaries
 from cosskwc_fenicsx.case.case import Case
-from cosskwc_fenicsx.case.material.materials import BaseMaterial, KwcMaterial, VectorMaterial
+from cosskwc_fenicsx.case.material.materials import VectorMaterial
 from cosskwc_fenicsx.case.material.presets import PRESETS, polycrystal_shear_modulus
 from cosskwc_fenicsx.case.material.properties import CUBIC_KEYS, Elasticity
 from cosskwc_fenicsx.case.material.vector_properties import SpontaneousNucleation
@@ -48,26 +48,16 @@ def illustrative_lines(case: Case) -> list[str]:
         material = case.material_in(index)
         if not stage.duration or (case.is_finite and not has_diffuse_boundaries(case, index)):
             continue
-        if _has_the_presets_mobility(material):
+        if material.preset is not None and material.has_mobility_of(material.preset):
             keys["the preset's mobility"] = None
-        if isinstance(material, VectorMaterial) and stage.nucleates_spontaneously:
+        if stage.nucleates_spontaneously:
+            assert isinstance(material, VectorMaterial)
             usual = SpontaneousNucleation.model_validate({})
             if material.nucleation.efficiency == usual.efficiency:
                 keys["material.nucleation.efficiency"] = None
     if not keys:
         return []
     return [f"illustrative, and from no measurement: {' and '.join(keys)}; see the page on fitting"]
-
-
-def _has_the_presets_mobility(material: BaseMaterial) -> bool:
-    if material.preset is None:
-        return False
-    if isinstance(material, VectorMaterial):
-        theirs = parse_quantity(PRESETS[material.preset]["mobility"]["high_angle"], "m^4/(J s)")
-        return material.mobility.high_angle == theirs
-    assert isinstance(material, KwcMaterial)
-    # The preset leaves the viscosities at f0 times one second.
-    return bool(np.isclose(material.mobility.tau_eta, material.boundary.f0))
 
 
 def _shear_modulus(elasticity: Elasticity) -> float | None:

@@ -32,11 +32,7 @@ def arrivals(spaces: Spaces, shares: np.ndarray, key: int, horizon: float) -> Ar
     box, dimension = spaces.geometry, spaces.dimension
     cells = np.flatnonzero(shares > 0)
     centres = corners_of(spaces.mesh, cells).mean(axis=1)
-    states = np.full(len(cells), key, dtype=np.uint64)
-    for place in (
-        np.rint((centres - box.origin) / box.size * _PLACES).astype(np.int64).view(np.uint64).T
-    ):
-        states = _mixed(states ^ place)
+    states = _hashed(key, np.rint((centres - box.origin) / box.size * _PLACES))
     times = np.zeros(len(cells))
     found: list[tuple[np.ndarray, ...]] = []
     while len(cells) or not found:
@@ -57,11 +53,18 @@ def arrivals(spaces: Spaces, shares: np.ndarray, key: int, horizon: float) -> Ar
 
 def chances_at(places: np.ndarray, key: Sequence[int], count: int) -> np.ndarray:
     """For each place, so many numbers from 0 to 1. Places are in units of the nodes' spacing."""
-    states = np.full(len(places), np.random.SeedSequence(key).generate_state(1, np.uint64)[0])
+    seed = np.random.SeedSequence(key).generate_state(1, np.uint64)[0]
     # The shift keeps the places of a regular mesh away from where the rounding changes.
-    for place in np.floor(16 * places + 0.2937).astype(np.int64).view(np.uint64).T:
-        states = _mixed(states ^ place)
+    states = _hashed(seed, np.floor(16 * places + 0.2937))
     return _uniform(_mixed(states[:, None] ^ np.arange(1, count + 1, dtype=np.uint64)))
+
+
+def _hashed(key: int, places: np.ndarray) -> np.ndarray:
+    """A generator's state for each row of whole numbers."""
+    states = np.full(len(places), key, dtype=np.uint64)
+    for place in places.astype(np.int64).view(np.uint64).T:
+        states = _mixed(states ^ place)
+    return states
 
 
 def _mixed(states: np.ndarray) -> np.ndarray:

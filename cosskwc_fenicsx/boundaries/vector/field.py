@@ -13,7 +13,7 @@ from cosskwc_fenicsx.boundaries.vector.kernels.flow import (
     nearest_crystals,
 )
 from cosskwc_fenicsx.boundaries.vector.laws import BoundaryLaws
-from cosskwc_fenicsx.boundaries.vector.particles import particle_distances
+from cosskwc_fenicsx.boundaries.vector.particles import particle_clearances
 from cosskwc_fenicsx.case import Case
 from cosskwc_fenicsx.case.material.materials import VectorMaterial
 from cosskwc_fenicsx.discretization.homes import Homes
@@ -50,7 +50,7 @@ class OrderField:
         self.length = Scales.of(material).length
         self.clearances = None
         if (particles := case.domain.particles) is not None:
-            self.clearances = particle_distances(particles, spaces, self.length) / node_spacing
+            self.clearances = particle_clearances(particles, spaces, self.length, node_spacing)
         self.nodes = NodeGraph(spaces, self.unit, real, self.clearances)
         self.graph = self.nodes.graph
         self._extra = None

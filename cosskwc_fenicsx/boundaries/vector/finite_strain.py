@@ -5,16 +5,18 @@ they can, Z lies on the corners of the pixels, and follows each mechanical step.
 """
 
 from collections.abc import Callable, Generator, Sequence
+from functools import cached_property
 
 import numpy as np
 
+from cosskwc_fenicsx.boundaries.densities import seed_densities
 from cosskwc_fenicsx.boundaries.polycrystal import Polycrystal
 from cosskwc_fenicsx.boundaries.stages import Outcome, StageRunner
 from cosskwc_fenicsx.boundaries.vector import seeding
 from cosskwc_fenicsx.boundaries.vector.field import energy_scale
 from cosskwc_fenicsx.boundaries.vector.network.energies import boundary_energy
 from cosskwc_fenicsx.boundaries.vector.observing import shown_rotations, with_stored_energy
-from cosskwc_fenicsx.boundaries.vector.particles import particle_distances, particle_field
+from cosskwc_fenicsx.boundaries.vector.particles import particle_clearances, particle_field
 from cosskwc_fenicsx.boundaries.vector.polycrystal import VectorPolycrystal
 from cosskwc_fenicsx.boundaries.vector.runners import AnnealingRunner
 from cosskwc_fenicsx.boundaries.vector.settling import with_settled_bends
@@ -45,7 +47,8 @@ class SharpPolycrystal(Polycrystal):
     def seed_grains(self) -> None:
         angles = self.case.domain.grains.rotation_vectors[:, 2]
         self.state.record.central_angle = central_angle(angles, np.pi / 2)
-        self.solid.seed_grains()
+        seed_densities(self.state, self.case.domain.grains, self.scales.length)
+        self.solid.seed_orientations()
 
     def seed_nuclei(self, nuclei: Sequence[Nucleus]) -> None:
         assert not nuclei, "a stage that adds grains has diffuse boundaries"
@@ -70,8 +73,10 @@ class SharpPolycrystal(Polycrystal):
         )
         cells = reporting.state_fields(self.state, self.scales.length)
         if (particles := self.case.domain.particles) is not None:
-            distances = particle_distances(particles, self.spaces, self.scales.length)
-            cells |= particle_field(self.spaces, distances / self.node_spacing)
+            spaces, length = self.spaces, self.scales.length
+            cells |= particle_field(
+                spaces, particle_clearances(particles, spaces, length, self.node_spacing)
+            )
         return at_nodes, cells | self.solid.cell_fields(seen)
 
     def lattice_at_nodes(self) -> tuple[np.ndarray, np.ndarray]:
@@ -80,9 +85,11 @@ class SharpPolycrystal(Polycrystal):
     def free_energy(self) -> float:
         return float(self.at_rest()["mean_free_energy"])
 
+    @cached_property
+    def _homes(self) -> Homes:
+        return Homes(self.spaces)
+
     def _nodal(self) -> np.ndarray:
-        if "_homes" not in vars(self):
-            self._homes = Homes(self.spaces)
         return self._homes.at_nodes(self.state.points["orientation"])
 
     def _shown(self, quaternions: np.ndarray) -> np.ndarray:
@@ -129,7 +136,7 @@ class DiffusePolycrystal(VectorPolycrystal):
 
     def seed_grains(self) -> None:
         super().seed_grains()
-        self.solid.seed_grains()
+        self.solid.seed_orientations()
 
     def mean_deformation(self) -> np.ndarray:
         dimension = self.spaces.dimension

@@ -1,5 +1,6 @@
 """The table [material]: a preset, the keys that override it, and defaults that follow them."""
 
+from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -150,6 +151,10 @@ class BaseMaterial(Section):
         """Why this boundary model cannot take a kind of load, if it cannot."""
         return None
 
+    @abstractmethod
+    def has_mobility_of(self, preset: str) -> bool:
+        """Whether the case has kept that preset's mobility, which is only illustrative."""
+
     def used_in(self, kinematics: str) -> Self:
         self._is_spatial = kinematics == "spatial"
         return self
@@ -241,6 +246,10 @@ class KwcMaterial(BaseMaterial):
         taus = {key: _written(share * viscosity, "Pa s") for key, share in _VISCOSITIES.items()}
         return {**taus, "mu_p": f"{epsilon!r} m", **table}
 
+    def has_mobility_of(self, preset: str) -> bool:
+        """Every preset leaves the viscosities at f0 times one second."""
+        return bool(np.isclose(self.mobility.tau_eta, self.boundary.f0))
+
 
 class VectorMaterial(BaseMaterial):
     """A material whose boundaries are those of the vector model."""
@@ -278,6 +287,10 @@ class VectorMaterial(BaseMaterial):
         constants = table.subgrain_size, table.efficiency, table.renewal_slip
         energy = self.boundary.energy
         return Subgrains(energy, tension, *constants, energy * self.pinning_curvature)
+
+    def has_mobility_of(self, preset: str) -> bool:
+        theirs = parse_quantity(PRESETS[preset]["mobility"]["high_angle"], "m^4/(J s)")
+        return self.mobility.high_angle == theirs
 
     def refusal_of(self, load: str, with_mechanics: bool) -> str | None:
         if load in ("eta", "microforce"):

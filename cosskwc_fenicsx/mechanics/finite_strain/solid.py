@@ -16,16 +16,14 @@ from cosskwc_fenicsx.model.kinematics import SYMMETRIC_COMPONENTS
 
 
 class FiniteSolid(Body, Solid):
-    def seed_grains(self) -> None:
-        """Give each point the sharp orientation that its source has there."""
+    def seed_orientations(self) -> None:
+        """Give each point, once it knows its crystal, the sharp orientation of its source."""
         spaces, points, grains = self.spaces, self.state.points, self.case.domain.grains
         x = spaces.coordinates(spaces.points).reshape(-1, spaces.dimension) * self.scales.length
         points["orientation"].reshape(-1, 4)[:] = from_rotation_vector(
             grains.rotation_vectors_at(x)
         )
-        points["crystal"].flat[:] = points["initial_grain"].flat[:] = grains.labels_at(x)
-        systems = self.material.density_count
-        points["densities"].reshape(-1, systems)[:] = grains.densities_at(x)[:, None] / systems
+        points["initial_grain"][:] = points["crystal"]
 
     def at_rest(self) -> Observation:
         """The stress is Cauchy's, and the strain is the true one, ln V of the mean gradient."""
