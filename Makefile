@@ -41,7 +41,7 @@ test: install
 
 # Pytest's status 5 means that no test matched.
 validate: install
-	$(PYTEST) -m slow
+	$(PYTEST) -m slow --numprocesses $(RANKS) --dist loadfile
 	$(MPIRUN) -n $(RANKS) $(PYTEST) -p no:cacheprovider -m "mpi and slow" || [ $$? -eq 5 ]
 
 lint: install

@@ -1,7 +1,8 @@
 """Section 4.2 of Ask et al. (2018): a 15 degree boundary at rest, on three meshes.
 
 The profiles are relaxed with the boundary energy alone. The whole coupled model then runs for
-20 s, and should leave them as they are. The coarsest mesh draws a warning, as it deserves.
+20 s. In it the boundary's couple stress bends the lattice on either side, which takes up a little
+of the misorientation. The coarsest mesh draws a warning, as it deserves.
 """
 
 import numpy as np
@@ -17,6 +18,7 @@ from cosskwc_fenicsx.demo_tools.common import MEGAPASCAL, MICROMETRE, Demo
 
 LINES = {200: "--", 1000: "-.", 2000: "-"}
 RELAXED = 0
+BESIDE_CORE = 0.2 * MICROMETRE  # one and a half half-widths
 
 demo = Demo(__file__, __doc__)
 cases = {cells: bicrystal({"name": "hold", "duration": "20 s"}, cells=cells) for cells in LINES}
@@ -44,7 +46,11 @@ if demo.is_root:
         demo.compare(f"{cells} cells: least eta", lowest, exact.eta_min, **mark)
     coupled = runs[1000]
     demo.compare("coupled: energy, J/m^2", boundary_energy(coupled), FLAT_ENERGY[15], within=0.01)
-    demo.compare("coupled: least eta", coupled.history["eta_min"][-1], exact.eta_min, within=0.01)
+    edges = 10 * MICROMETRE + np.array([-BESIDE_CORE, BESIDE_CORE])
+    angle = np.ptp(np.interp(edges, *coupled.profile(-1, "orientation_deg")))
+    demo.compare("coupled: misorientation across the core, deg", angle, 15, within=0.01)
+    lowest = flat_boundary(coupled.case.material, np.radians(angle)).eta_min
+    demo.compare("  least eta at that angle", coupled.history["eta_min"][-1], lowest, within=0.01)
     mean_stress = coupled.history["stress_12_Pa"][-1] / MEGAPASCAL
     demo.compare("coupled: mean shear stress, MPa", mean_stress)
 demo.finish()

@@ -66,5 +66,5 @@ if demo.is_root:
         mullins.set(xlabel="sides n", ylabel="dA/dt over (π/3) Mγ")
         mullins.legend()
         growth.plot(times, mean_areas / UM**2, "o-")
-        growth.set(xlabel="time (s)", ylabel="mean area (µm²)", ylim=0)
+        growth.set(xlabel="time (s)", ylabel="mean area (µm²)", xlim=0, ylim=0)
 demo.finish()

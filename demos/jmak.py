@@ -80,14 +80,14 @@ if demo.is_root:
             gap = np.abs(fraction + np.expm1(-np.interp(times, fine, extended))).max()
             demo.compare(f"{name}: nuclei", results.history["nuclei"][-1])
             demo.compare("  exponent", fit[0], exponent, absolute=0.2)
-            demo.compare("  largest gap from the JMAK curve", gap)
+            demo.compare("  largest gap from the JMAK curve", gap, 0, absolute=0.1)
 
             for axes, index in ((early, 4), (late, -1)):
                 results.draw(axes, index, "ipf_x")
                 axes.set_title(f"{name}, {results.times[index]:.2g} s")
             curve.plot(times, fraction, linewidth=2.5, label="computed")
             curve.plot(fine, -np.expm1(-extended), "k--", label="JMAK, nothing fitted")
-            curve.set(xlabel="time (s)", ylabel="recrystallised fraction X", ylim=(0, 1))
+            curve.set(xlabel="time (s)", ylabel="recrystallised fraction X", xlim=0, ylim=(0, 1))
             curve.legend()
             line.plot(x[fitted], y[fitted], linewidth=2.5, label=f"computed, slope {fit[0]:.2f}")
             middle = x[fitted].mean()

@@ -54,7 +54,9 @@ def test_any_moment_and_any_ranks(
 ):
     generator = np.random.default_rng(seed)
     first, second = generator.permutation([1, 2, 3])[:2]
-    kill(first, moment, generator.integers(1, 25 if moment == "step" else 6))
+    kept = sorted(int(path.name) for path in (uninterrupted.directory / "checkpoints").iterdir())
+    last = {"step": 24, "pruning": kept[0] - 1}.get(moment, 5)
+    kill(first, moment, generator.integers(1, last + 1))
     ended = launch(second, "cosskwc", "run", polycrystal.source, "--output", tmp_path, "--resume")
     assert ended.returncode == 0, ended.stderr
     assert_same_results(Results(tmp_path), uninterrupted)

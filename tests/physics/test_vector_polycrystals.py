@@ -49,9 +49,12 @@ def test_unequal_boundaries_meet_at_youngs_angles(simulate):
     assert junction_angles(simulate(case).frame(-1)) == pytest.approx(young, abs=3)
 
 
-def imbalance(history):
-    energy = history["free_energy_J_per_m3"]
-    return history["dissipated_energy_J_per_m3"][-1] / (energy[0] - energy[-1]) - 1
+def imbalance(history, since=0):
+    rows = np.flatnonzero(history["time_s"] >= since)[[0, -1]]
+    energy, dissipated = (
+        history[f"{kind}_energy_J_per_m3"][rows] for kind in ("free", "dissipated")
+    )
+    return np.ptp(dissipated) / (energy[0] - energy[1]) - 1
 
 
 def test_the_energy_balance_closes_at_the_order_of_the_steps(simulate):
@@ -61,6 +64,19 @@ def test_the_energy_balance_closes_at_the_order_of_the_steps(simulate):
         for step in ("0.001 s", "0.0005 s")
     )
     assert long / short == pytest.approx(2, rel=0.1)
+
+
+@slow
+def test_a_tighter_tolerance_closes_the_energy_balance_in_three_dimensions(simulate):
+    """In the first second the junctions settle, in steps that the absolute tolerance sets."""
+    case = polycrystal(6, 3, seconds=10, diameter=6)
+    usual, tight = (
+        simulate(case.updated({"solver": {"tolerance": tolerance}})).history
+        for tolerance in (0.02, 0.005)
+    )
+    print(f"after 1 s, off by {imbalance(usual, 1):.2%} and {imbalance(tight, 1):.2%}")
+    assert abs(imbalance(tight, 1)) < abs(imbalance(usual, 1)) / 2
+    assert abs(imbalance(tight)) < 0.01
 
 
 @mpi
