@@ -1,15 +1,12 @@
 """Grain growth with the vector model, from the example of a hundred grains.
 
-    python benchmarks/growth.py [probe PROBE.py] [against CHECKOUT] [twins] [size] [halving]
-        [integrators]
+    python benchmarks/growth.py [against CHECKOUT] [twins] [size] [halving] [integrators]
 
-`probe` compares with an explicit NumPy program of the same model, which offers `Space`, `blend`
-and `evolve`. `against` compares time and memory with another checkout of this project. `halving`
-needs two free cores.
+`against` compares time and memory with another checkout of this project. `halving` needs two free
+cores.
 """
 
 import argparse
-import runpy
 import tempfile
 import time
 from pathlib import Path
@@ -18,9 +15,8 @@ import numpy as np
 from harness import REPOSITORY, Measurement, example, measure
 
 from cosskwc_fenicsx import Case, Results
-from cosskwc_fenicsx.boundaries.vector.flat import Units
 
-PARTS = ("probe", "against", "twins", "size", "halving", "integrators")
+PARTS = ("against", "twins", "size", "halving", "integrators")
 
 
 def growth(count: int = 100, seconds: float = 60, dimension: int = 2) -> dict:
@@ -36,17 +32,6 @@ def growth(count: int = 100, seconds: float = 60, dimension: int = 2) -> dict:
 def describe(name: str, run: Measurement) -> None:
     steps = len(run.history["time_s"]) - 1
     print(f"{name}: {run.seconds:.1f} s, {steps} steps, {run.peak_megabytes:.0f} MiB", flush=True)
-
-
-def probe_seconds(path: Path, case: Case) -> float:
-    """Every one of its steps costs the same, so a hundredth of the run is timed."""
-    probe, units = runpy.run_path(str(path)), Units.of(case.material)
-    lattice, grains, cell = probe["Space"](), case.domain.grains, case.mesh.cell_size / units.length
-    labels = grains.labels_at(grains.box.grid(case.domain.cells)).reshape(case.domain.cells)
-    z = probe["blend"](lattice.of(lattice.random(grains.count, 0))[labels], cell, "wrap")
-    start = time.perf_counter()
-    probe["evolve"](lattice, z, 1.0, cell, case.stage[-1].duration * units.rate / 100)
-    return 100 * (time.perf_counter() - start)
 
 
 def against(checkout: Path) -> None:
@@ -148,19 +133,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("words", nargs="+", metavar="|".join(PARTS))
     words = parser.parse_args().words
-    if words[-1] in ("probe", "against"):
-        parser.error(f"{words[-1]} needs what to compare with")
+    if words[-1] == "against":
+        parser.error("against needs a checkout to compare with")
     if "against" in words:
         against(Path(words[words.index("against") + 1]))
     if "twins" in words:
         twins()
-    if "probe" in words:
-        alone = measure(growth())
-        describe("100 grains", alone)
-        seconds = probe_seconds(Path(words[words.index("probe") + 1]), Case(**growth()))
-        print(
-            f"the probe: {seconds:.0f} s, {seconds / alone.seconds:.1f} times as long", flush=True
-        )
     if "size" in words:
         few, many = (measure(growth(count, seconds=12)) for count in (100, 1000))
         describe("100 grains for 12 s", few)

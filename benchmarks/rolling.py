@@ -1,16 +1,13 @@
 """Rolling at finite strain, from the example of a hundred grains.
 
-    python benchmarks/rolling.py [probe PROBE.py] [damask DAMASK_grid] [size] [large]
+    python benchmarks/rolling.py [damask DAMASK_grid] [size] [large]
 
-`probe` compares with a NumPy and C program of the same method, and `damask` with that executable
-on the same grid. `large` needs two free cores.
+`damask` compares with that executable on the same grid. `large` needs two free cores.
 """
 
 import argparse
 import os
-import re
 import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
@@ -22,7 +19,7 @@ from scipy.spatial.transform import Rotation
 from cosskwc_fenicsx import Case, Results
 from cosskwc_fenicsx.microstructure.symmetry import CUBIC, disorientation_angle
 
-PARTS = ("probe", "damask", "size", "large")
+PARTS = ("damask", "size", "large")
 RATE = 1e-3
 
 
@@ -39,8 +36,7 @@ def rolling(count: int = 100, dimension: int = 2, strain: float = 0.7) -> dict:
     return tables
 
 
-def described(name: str, tables: dict, ranks: int = 1) -> tuple[Measurement, int]:
-    """A run, and its number of material points."""
+def described(name: str, tables: dict, ranks: int = 1) -> Measurement:
     with tempfile.TemporaryDirectory() as folder:
         run = measure(tables, Path(folder), ranks)
         points = len(Results(folder).field(0, "volume"))
@@ -51,16 +47,7 @@ def described(name: str, tables: dict, ranks: int = 1) -> tuple[Measurement, int
         f"{1e6 * ranks * run.seconds / points / steps:.1f} µs for a point and step",
         flush=True,
     )
-    return run, points
-
-
-def beside_probe(path: str) -> None:
-    run, points = described("100 grains", rolling())
-    side = str(round(points**0.5))
-    options = f"--pixels {side} {side} --grains 100 --strain 0.7 --linear fft --softening 3"
-    printed = subprocess.check_output([sys.executable, path, *options.split()], text=True)
-    seconds = float(re.search(r"([\d.]+) s, ", printed)[1])
-    print(f"the probe: {seconds:.1f} s; we take {run.seconds / seconds:.2f} times that")
+    return run
 
 
 def beside_damask(program: str, cells: list[int], count: int, strain: float) -> None:
@@ -161,13 +148,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("words", nargs="*", default=["size"], help=", ".join(PARTS))
     words = parser.parse_args().words
-    if "probe" in words:
-        beside_probe(words[words.index("probe") + 1])
     if "damask" in words:
         for cells, count, strain in (([64, 64], 30, 0.2), ([16, 16, 16], 20, 0.5)):
             beside_damask(words[words.index("damask") + 1], cells, count, strain)
     if "size" in words:
-        few, many = (described(f"{n} grains", rolling(n))[0] for n in (50, 500))
+        few, many = (described(f"{n} grains", rolling(n)) for n in (50, 500))
         print(
             f"ten times the grains take {many.seconds / few.seconds:.1f} times the time, and "
             f"{many.peak_megabytes / few.peak_megabytes:.1f} times the memory"
