@@ -148,7 +148,8 @@ class WithOrientationFile(WithDensities):
         None, description='What the rows of that list are, such as `"euler-bunge"`.'
     )
     angle_unit: Literal["deg", "rad"] | None = Field(
-        None, description="The unit of that list's angles. Left out, its titles' or else degrees."
+        None,
+        description="The unit of that list's angles. Left out, that in its titles, or degrees.",
     )
 
     def _listed_vectors(self, rows: np.ndarray, setting: Setting) -> np.ndarray:

@@ -21,13 +21,14 @@ class CoarseParticles(Section):
     one of `count`, `centres` and `phases`."""
 
     count: Annotated[Integer, Field(ge=0, le=_MOST_PARTICLES)] | None = Field(
-        None, description="So many balls, or discs in 2D, at random places and not overlapping."
+        None,
+        description="The number of spheres, or discs in 2D. They lie at random, with no overlap.",
     )
     centres: Annotated[tuple[_Centre, ...], Field(max_length=_MOST_PARTICLES)] | None = Field(
-        None, description="Balls at these places."
+        None, description="The centres of spheres."
     )
     radius: Annotated[Length, Field(ge=1e-12)] | None = Field(
-        None, description="That of the balls. Take a boundary's width or more."
+        None, description="Their radius. Take a boundary's width or more."
     )
     seed: Annotated[Integer, Field(ge=0)] = Field(0, description="The seed of the places.")
     phases: Annotated[tuple[str, ...], Field(min_length=1)] | None = Field(

@@ -197,7 +197,7 @@ class Plasticity(Section):
         'required by `"voce"`', "θ0, the strength's first slope against slip."
     )
     latent_hardening: _Coefficient = _of_law(
-        "1", 'For `"voce"`: how much slip on another system hardens, beside slip on its own.'
+        "1", 'For `"voce"`: q, the ratio of latent hardening to self hardening.'
     )
     back_stress_modulus: _StressOrZero = _of_law(
         "", "C. It adds a back stress X, with dX = C dγ − D X |dγ|."

@@ -82,11 +82,13 @@ class Activated(Section):
 
     activation_energy: Annotated[MolarEnergy, Field(ge=0)] = Field(
         0.0,
-        description="Q, per mole or in eV. A stage's temperature T multiplies the viscosities "
-        "by exp(Q/R (1/T − 1/reference_temperature)).",
+        description="Q, per mole or in eV. At a stage's temperature T, the mobility is multiplied "
+        "by exp(−Q/R (1/T − 1/reference_temperature)).",
     )
     reference_temperature: Temperature | None = Field(
-        None, description="Where the viscosities hold as given. Needed with an activation energy."
+        None,
+        description="The temperature at which the given mobility applies. Needed with an "
+        "activation energy.",
     )
 
     def slowdown(self, temperature: float | None) -> float:
@@ -200,7 +202,9 @@ class Dislocations(Section):
         description="μ, for the stored energy and the slip resistance. "
         "It follows youngs_modulus and poissons_ratio when those are given."
     )
-    recovery: _Coefficient = Field(description="C_D, how fully a boundary sweeps up dislocations.")
+    recovery: _Coefficient = Field(
+        description="C_D, how completely a passing boundary removes dislocations."
+    )
     recrystallised_below: Annotated[Density, Field(gt=0)] = Field(
         1e12, description="Material with a lower density counts as recrystallised."
     )

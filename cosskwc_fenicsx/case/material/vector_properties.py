@@ -119,9 +119,9 @@ class VectorDislocations(Dislocations):
 
     swept: Literal["inherit", "recover"] = Field(
         "inherit",
-        description='With `"inherit"`, a swept point takes the state of the crystal that swept '
-        'it. With `"recover"` it loses its dislocations by the paper\'s rule, whichever crystal '
-        'that is. For `"vector"` only.',
+        description='What a moving boundary leaves behind. With `"inherit"`, the dislocation '
+        'density and hardening of the growing grain. With `"recover"`, what the paper\'s rule of '
+        'recovery leaves of the old density. For `"vector"` only.',
     )
 
 
@@ -129,8 +129,10 @@ class FineParticles(Section):
     """[Particles](boundaries.md#particles) that are too fine to mesh, for the vector model. They
     hold a boundary back with Smith and Zener's pressure, 3 f γ / 2 r."""
 
-    volume_fraction: Annotated[Number, Field(ge=0, le=0.5)] | None = Field(None, description="f.")
-    radius: Annotated[Length, Field(ge=1e-10)] | None = Field(None, description="r.")
+    volume_fraction: Annotated[Number, Field(ge=0, le=0.5)] | None = Field(
+        None, description="Their volume fraction f."
+    )
+    radius: Annotated[Length, Field(ge=1e-10)] | None = Field(None, description="Their radius r.")
     pressure: Annotated[Stress, Field(ge=0)] | None = Field(
         None, description="In place of those: the pressure on a boundary of 30°."
     )
@@ -154,11 +156,11 @@ class SpontaneousNucleation(Section):
         "strain.",
     )
     efficiency: Annotated[Number, Field(gt=0, le=1)] = Field(
-        3e-4, description="The share of the subgrains above the critical radius that become nuclei."
+        3e-4, description="The fraction of the supercritical subgrains that become nuclei."
     )
     renewal_slip: Annotated[Number, Field(gt=0)] = Field(
         0.3,
-        description="In a hot deformation: the slip over which subgrains are replaced by new ones, "
-        "which have their own chance.",
+        description="In hot deformation, the accumulated slip over which new subgrains form, so "
+        "that nucleation goes on.",
     )
-    seed: Annotated[Integer, Field(ge=0)] = Field(0, description="The seed of all that is drawn.")
+    seed: Annotated[Integer, Field(ge=0)] = Field(0, description="The seed of the random nuclei.")

@@ -58,7 +58,7 @@ class Nucleation(Section):
     least_density: Density = Field(
         0.0, description="Material with a lower dislocation density has no sites."
     )
-    seed: Annotated[Integer, Field(ge=0)] = Field(0, description="The seed of all that is drawn.")
+    seed: Annotated[Integer, Field(ge=0)] = Field(0, description="The seed of the random nuclei.")
 
     @property
     def is_on_boundaries(self) -> bool:
