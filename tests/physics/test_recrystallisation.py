@@ -109,6 +109,7 @@ def test_many_nuclei_follow_jmak_and_keep_their_orientations(simulate, at_once, 
     assert results.history["nuclei"][-1] >= 50
     assert results.history["recrystallised_fraction"][-1] > 0.9
     found, gap = against_jmak(case, results.history, *lone_nucleus(simulate))
+    print(f"{results.history['nuclei'][-1]:.0f} nuclei: exponent {found:.2f}, gap {gap:.3f}")
     assert found == pytest.approx(exponent, abs=0.2) and gap < 0.1
     for index in range(len(results.times)):
         assert_no_new_orientation(results.frame(index), [0, *TEXTURE])
