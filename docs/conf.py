@@ -23,8 +23,12 @@ html_copy_source = html_show_copyright = False
 html_static_path = ["site.css"]
 html_css_files = ["site.css"]
 
-# A lone letter with a subscript or a superscript, as in τ_θ and ρ^α.
-_SCRIPT = re.compile(r"(?<![A-Za-z0-9_/.])([^\W\d_][̂̇×]?)([_^])([^\W_]{1,3}|\*)(?![A-Za-z_])")
+# A lone symbol with a subscript or a superscript, or both, as in τ_θ, dρ^α, τ_c^α and m^-2.
+_SCRIPT = re.compile(
+    r"((?<![A-Za-z_.])d?[^\W\d_][̂̇×]?|\))(?=[_^])"
+    r"(?:_([^\W_]{1,3}|\*))?(?:\^(-?[\d.]*\d|[^\W_]{1,3}))?(?![A-Za-z_])"
+)
+_SPACE_BEFORE_UNIT = re.compile(r"(?<=\d) (?=%|(?:[µnm]?m|[kMG]?Pa|[MG]i?B|s|K|W)\b)")
 
 
 def add_menu(app, name, source):
@@ -38,17 +42,22 @@ def add_menu(app, name, source):
         source[0] += f"\n```{{toctree}}\n:hidden:\n:caption: {caption}\n{pages}\n```\n"
 
 
-def lower_subscripts(app, tree, name):
+def typeset(app, tree, name):
+    """Set subscripts and superscripts, and keep each number on the line of its unit."""
     for text in list(tree.findall(nodes.Text)):
         if isinstance(text.parent, nodes.literal | nodes.FixedTextElement | nodes.math):
             continue
-        first, *rest = _SCRIPT.split(str(text))
+        first, *rest = _SCRIPT.split(_SPACE_BEFORE_UNIT.sub("\N{NO-BREAK SPACE}", text.astext()))
         parts = [nodes.Text(first)]
-        for letter, mark, script, after in zip(*[iter(rest)] * 4, strict=True):
-            kind = nodes.subscript if mark == "_" else nodes.superscript
-            parts += [nodes.Text(letter), kind(script, script), nodes.Text(after)]
-        if rest:
-            text.parent.replace(text, parts)
+        for symbol, lower, upper, after in zip(*[iter(rest)] * 4, strict=True):
+            parts.append(nodes.Text(symbol))
+            if lower:
+                parts.append(nodes.subscript(lower, lower))
+            if upper:
+                parts.append(nodes.superscript(upper, upper.replace("-", "−")))
+            parts.append(nodes.Text(after))
+        index = next(i for i, child in enumerate(text.parent.children) if child is text)
+        text.parent[index : index + 1] = parts
 
 
 def write_inline(writer, node):
@@ -72,5 +81,5 @@ def add_front_page(app, error):
 def setup(app):
     app.add_html_math_renderer("mathml", (write_inline, None), (write_block, None))
     app.connect("source-read", add_menu)
-    app.connect("doctree-resolved", lower_subscripts)
+    app.connect("doctree-resolved", typeset)
     app.connect("build-finished", add_front_page)

@@ -17,9 +17,14 @@ from cosskwc_fenicsx.case.material.properties import (
     Dislocations,
     Elasticity,
     IsotropicConstants,
+    KwcDislocations,
     Mobility,
 )
-from cosskwc_fenicsx.case.material.vector_properties import VectorBoundary, VectorMobility
+from cosskwc_fenicsx.case.material.vector_properties import (
+    VectorBoundary,
+    VectorDislocations,
+    VectorMobility,
+)
 from cosskwc_fenicsx.case.schema import parts_of, tables_of
 from cosskwc_fenicsx.case.section import Section
 from cosskwc_fenicsx.case.units import Unit
@@ -39,8 +44,10 @@ _ALREADY_DESCRIBED = (VectorMaterial, Dislocations)
 _MODELS = {
     BoundaryEnergy: "kwc",
     Mobility: "kwc",
+    KwcDislocations: "kwc",
     VectorBoundary: "vector",
     VectorMobility: "vector",
+    VectorDislocations: "vector",
 }
 _TITLES = {
     "microstructure.orientation": "An orientation",

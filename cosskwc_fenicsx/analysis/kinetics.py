@@ -18,7 +18,7 @@ class Jmak:
     """The law X = 1 − exp(−(k (t − t₀))ⁿ) of Johnson, Mehl, Avrami and Kolmogorov.
 
     Attributes:
-        exponent: n.
+        exponent: The Avrami exponent n.
         rate: k, in 1/s.
         start: t₀, in s.
         largest_gap: From the fractions that were fitted.

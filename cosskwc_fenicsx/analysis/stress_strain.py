@@ -23,12 +23,12 @@ class StressStrain:
 
     @property
     def equivalent_strain(self) -> np.ndarray:
-        """Von Mises's, √(⅔ e:e) of the deviator e."""
+        """Von Mises's strain, √(⅔ eᵢⱼ eᵢⱼ) of the deviator e."""
         return von_mises(self.strain) * 2 / 3
 
     @property
     def equivalent_stress(self) -> np.ndarray:
-        """Von Mises's, √(³⁄₂ s:s) of the deviator s, in Pa."""
+        """Von Mises's stress, √(³⁄₂ sᵢⱼ sᵢⱼ) of the deviator s, in Pa."""
         return von_mises(self.stress)
 
 

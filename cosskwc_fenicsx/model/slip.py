@@ -77,7 +77,7 @@ class Point:
         eta: The crystallinity.
         temperature: In K.
         interaction: The matrix h.
-        burgers_vector: b.
+        burgers_vector: Its length b.
         shear_modulus: μ.
         line_energy: λ.
     """

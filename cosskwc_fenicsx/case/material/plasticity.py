@@ -192,7 +192,9 @@ class Plasticity(Section):
     initial_strength: _Strength = _of_law(
         'required by `"voce"`', "τ0, the stress that at first gives the reference rate."
     )
-    saturation_strength: _Strength = _of_law('required by `"voce"`', "τ_s, which that tends to.")
+    saturation_strength: _Strength = _of_law(
+        'required by `"voce"`', "τ_s, the limit of that strength."
+    )
     hardening_modulus: _StressOrZero = _of_law(
         'required by `"voce"`', "θ0, the strength's first slope against slip."
     )
