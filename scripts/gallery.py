@@ -23,7 +23,8 @@ def main() -> None:
         if not found:
             print(f"{name}: no such picture in {results / demo}")
             continue
-        image = Image.open(found[0]).convert("RGB")
+        # The demo's own picture lies above a run's standard figure of the same name.
+        image = Image.open(min(found, key=lambda path: len(path.parts))).convert("RGB")
         image.thumbnail((WIDTH, WIDTH), Image.Resampling.LANCZOS)
         # Maps need many more colours than curves, and would show bands with 256.
         reduced = image.quantize(256, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE)
