@@ -17,6 +17,7 @@ from harness import REPOSITORY, Measurement, example, measure
 from cosskwc_fenicsx import Case, Results
 
 PARTS = ("against", "twins", "size", "halving", "integrators")
+MOST_EVALUATIONS = 10_000
 
 
 def growth(count: int = 100, seconds: float = 60, dimension: int = 2) -> dict:
@@ -95,6 +96,11 @@ def integrators() -> None:
             out.array[:] = rate[:, :size].ravel()
             calls.append(now)
 
+        def give_up_if_slow(ts: PETSc.TS) -> None:
+            if len(calls) > MOST_EVALUATIONS:
+                print(f"{kind} is stopped {ts.getTime() / duration:.0%} of the way through")
+                ts.setConvergedReason(ts.ConvergedReason.CONVERGED_USER)
+
         z, ts = PETSc.Vec().createWithArray(first[:-1, :size].astype(float)), PETSc.TS().create()
         ts.setType(kind)
         ts.setRHSFunction(function, z.duplicate())
@@ -104,6 +110,7 @@ def integrators() -> None:
             ts.getSNES().setTolerances(rtol=1e-3)
             ts.setMaxSNESFailures(-1)
         ts.setTolerances(rtol=1e-3, atol=1e-3)
+        ts.setPostStep(give_up_if_slow)
         ts.setTimeStep(step)
         ts.setMaxTime(duration)
         ts.setExactFinalTime(ts.ExactFinalTime.MATCHSTEP)
