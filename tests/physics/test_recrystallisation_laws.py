@@ -114,7 +114,7 @@ def test_hot_compression_softens_and_reaches_a_grain_size_of_its_own(simulate):
     assert fine.diameter == pytest.approx(coarse.diameter, rel=0.25)
     assert fast.steady > coarse.steady and fast.diameter < coarse.diameter
 
-    # The stress wavers and rises as orientations die out, so a draw meets these only by chance.
+    # The stress wavers and rises late in the run, so a draw meets these only by chance.
     misses = [f"{name} drifts by {f.drift:.1%}" for name, f in flows.items() if f.drift >= 0.05]
     if coarse.peak <= 1.03 * coarse.steady:
         misses.append(f"coarse peaks only {coarse.peak / coarse.steady - 1:.1%} above its mean")
