@@ -86,7 +86,7 @@ def test_layer_can_be_imported_without_dolfinx(layer):
 
 
 def test_a_run_imports_nothing_from_calibration():
-    assert f"{TOP}.calibration" not in loaded_by([f"{TOP}.simulation"])
+    assert not [name for name in loaded_by([f"{TOP}.simulation"]) if "calibration" in name]
 
 
 def test_no_folder_has_over_20_modules():

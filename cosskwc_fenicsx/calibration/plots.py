@@ -12,7 +12,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from cosskwc_fenicsx.boundaries.theories import theory_of
-from cosskwc_fenicsx.calibration.quantities import read_angle, read_range
+from cosskwc_fenicsx.case.arguments import read_angle, read_range
 from cosskwc_fenicsx.case.material.materials import BaseMaterial
 from cosskwc_fenicsx.runtime.errors import InputError
 from cosskwc_fenicsx.runtime.quantity_text import angle_text

@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 
 from cosskwc_fenicsx.boundaries.theories import theory_of
-from cosskwc_fenicsx.calibration.quantities import read, read_angle, read_stored_energy
+from cosskwc_fenicsx.case.arguments import read, read_angle, read_stored_energy
 from cosskwc_fenicsx.case.material.materials import BaseMaterial
 from cosskwc_fenicsx.case.section import KeyProblem
 from cosskwc_fenicsx.case.stages.consistency import check_temperature

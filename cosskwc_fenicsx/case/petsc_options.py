@@ -81,7 +81,8 @@ _KINDS = (
         pc_hypre_boomeramg_(strong_threshold|max_(iter|levels|row_sum)|tol|truncfactor|p_max)
         pc_hypre_boomeramg_(agg_(nl|num_paths)|grid_sweeps_(all|up|down|coarse)|no_cf)
         pc_hypre_boomeramg_(nodal_coarsen|vec_interp_variant|relax_weight_all|print_statistics)
-        mat_coarsen_(max_it|misk_distance|threshold)
+        pc_gamg_(asm_hem_aggs|cpu_pin_coarse_grids|injection_index)
+        (pc_gamg_)?mat_coarsen_(max_it|misk_distance|threshold|strength_index)
         mat_(no_inode|inode_limit|ignore_zero_entries|new_nonzero_(al)?location_err)
         mat_mumps_(cntl_\d+|icntl_(?!([123]|22)$)[1-9]\d?|use_omp_threads)
         mat_superlu_dist_([rcd]|3d|equil|iterrefine|parsymbfact|replacetinypivot|printstat)
@@ -143,7 +144,7 @@ _KINDS = (
         pc_(mg_galerkin|factor_(shift|mat_ordering)_type|hypre_type)
         pc_fieldsplit_(type|schur_(fact_type|factorization_type|precondition))
         pc_hypre_boomeramg_((coarsen|interp|cycle|smooth)_type|relax_type_(all|up|down|coarse))
-        mat_(coarsen_type|schur_complement_ainv_type|superlu_dist_(colperm|rowperm|fact))
+        (pc_gamg_)?mat_coarsen_type mat_(schur_complement_ainv_type|superlu_dist_(colperm|rowperm|fact))
         """,
         r"(?i:(?!python|shell)[a-z0-9][\w+-]*(/jacobi)?)",
         "the name of one of PETSc's own methods",

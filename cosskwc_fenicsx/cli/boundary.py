@@ -60,8 +60,8 @@ def boundary(
 ) -> None:
     """Give the energy, width, mobility and velocity of a flat boundary."""
     from cosskwc_fenicsx import calibration
-    from cosskwc_fenicsx.calibration.quantities import read_range
     from cosskwc_fenicsx.case import load_case
+    from cosskwc_fenicsx.case.arguments import read_range
 
     loaded = load_case(case)
     if loaded.phase or (material := loaded.material).lattice.c_over_a:

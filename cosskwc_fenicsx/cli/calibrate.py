@@ -56,8 +56,8 @@ def calibrate(
     ] = None,
 ) -> None:
     """Print a [material] block that gives measured boundary properties."""
-    from cosskwc_fenicsx.calibration import design
-    from cosskwc_fenicsx.calibration.unfinished_case import load_unfinished_case
+    from cosskwc_fenicsx.boundaries.kwc.calibration import design
+    from cosskwc_fenicsx.boundaries.kwc.calibration.unfinished_case import load_unfinished_case
 
     calibration = design.calibrate(
         width=width,

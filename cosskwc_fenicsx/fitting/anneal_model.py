@@ -21,7 +21,7 @@ from cosskwc_fenicsx.fitting.kinetics import RECOVERY_KEYS, Kinetics
 from cosskwc_fenicsx.fitting.reading.anneal_table import read_anneals
 from cosskwc_fenicsx.fitting.reading.measurement import Measurement
 from cosskwc_fenicsx.fitting.trial import fitted
-from cosskwc_fenicsx.formats.titled_table import TitledTable
+from cosskwc_fenicsx.formats.table.table import Table
 from cosskwc_fenicsx.runtime.progress import Progress
 
 _FEW_GRAINS = 25
@@ -36,7 +36,7 @@ class AnnealModel(Model):
     def __init__(
         self,
         case: Case,
-        data: Sequence[tuple[Measurement, TitledTable]],
+        data: Sequence[tuple[Measurement, Table]],
         names: Sequence[str],
         comm: MPI.Comm,
         progress: Progress,

@@ -27,7 +27,7 @@ from cosskwc_fenicsx.fitting.reading.anneal_table import is_of_anneals
 from cosskwc_fenicsx.fitting.reading.curve_columns import STRESS
 from cosskwc_fenicsx.fitting.reading.measurement import Measurement, table_in
 from cosskwc_fenicsx.fitting.slip_model import SlipModel
-from cosskwc_fenicsx.formats.titled_table import TitledTable
+from cosskwc_fenicsx.formats.table.table import Table
 from cosskwc_fenicsx.output import files
 from cosskwc_fenicsx.plots.canvas import drawing
 from cosskwc_fenicsx.runtime.errors import InputError, option, option_name
@@ -141,7 +141,7 @@ def _completed(tables: dict[str, Any]) -> dict[str, Any]:
     return stand_ins | {"stage": [{"type": "relax"}]} | tables
 
 
-def _tables(data: Data | Sequence[Data]) -> list[tuple[Measurement, TitledTable]]:
+def _tables(data: Data | Sequence[Data]) -> list[tuple[Measurement, Table]]:
     listed: Any = data if isinstance(data, list | tuple) else [data]
     given = [each if isinstance(each, Measurement) else Measurement(each) for each in listed]
     if all(each.hold_out for each in given):
@@ -149,7 +149,7 @@ def _tables(data: Data | Sequence[Data]) -> list[tuple[Measurement, TitledTable]
     return [(each, table_in(each, number)) for number, each in enumerate(given, 1)]
 
 
-def _are_anneals(tables: Sequence[TitledTable]) -> bool:
+def _are_anneals(tables: Sequence[Table]) -> bool:
     kinds = {is_of_anneals(table) and not table.titled(STRESS): table for table in tables}
     if len(kinds) > 1:
         raise InputError(

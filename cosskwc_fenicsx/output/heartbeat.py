@@ -1,6 +1,6 @@
 """A program that touches a file until its standard input closes: FILE SECONDS.
 
-A thread would not do, as PETSc holds Python's lock through a whole factorisation.
+The lease's own thread would not do, as PETSc holds Python's lock through a whole factorisation.
 """
 
 import os

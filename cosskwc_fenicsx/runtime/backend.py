@@ -10,7 +10,7 @@ from cosskwc_fenicsx.runtime.errors import InputError
 from cosskwc_fenicsx.runtime.hdf5 import h5py_module
 from cosskwc_fenicsx.runtime.launcher import start_mpi
 
-_DOLFINX = "0.11"
+_DOLFINX, _LEAST_PETSC = "0.11", (3, 23)
 _THREAD_VARIABLES = {
     "openmp": "OMP_NUM_THREADS",
     "openblas": "OPENBLAS_NUM_THREADS",
@@ -41,20 +41,21 @@ def check_libraries() -> None:
             f"The solver needs DOLFINx {_DOLFINX} with PETSc ({error.name} is missing): "
             'install the "fenics" extra, as in pip install ".[fenics]"'
         ) from error
-    scalars = petsc.ScalarType.__name__
+    scalars, version = petsc.ScalarType.__name__, petsc.Sys.getVersion()[:2]
     faults = {
         f"this DOLFINx is {dolfinx.__version__}": not dolfinx.__version__.startswith(
             f"{_DOLFINX}."
         ),
         "this DOLFINx was built without PETSc": not getattr(dolfinx, "has_petsc4py", True),
+        "this PETSc is {}.{}".format(*version): version < _LEAST_PETSC,
         f"this PETSc has {scalars} scalars": scalars != "float64",
         "this PETSc has no MUMPS": not petsc.Sys.hasExternalPackage("mumps"),
     }
     if found := [fault for fault, is_so in faults.items() if is_so]:
         raise InputError(
-            f"The solver needs DOLFINx {_DOLFINX} and a PETSc with real double-precision scalars "
-            f'and MUMPS, but {" and ".join(found)}. Load such a build, or install the "fenics" '
-            "extra in a new environment"
+            f"The solver needs DOLFINx {_DOLFINX} and PETSc {_LEAST_PETSC[0]}.{_LEAST_PETSC[1]} or "
+            f"newer, with real double-precision scalars and MUMPS, but {' and '.join(found)}. Load "
+            'such a build, or install the "fenics" extra in a new environment'
         )
 
 

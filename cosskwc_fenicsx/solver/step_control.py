@@ -29,7 +29,6 @@ class StepControl:
     shortest: float
     fixed: float | None = None
     growth: float = 2.0
-    keeps_pace: bool = False  # across the stops: for steady slip, whose steps are the longest
 
     def next_end(self) -> float:
         """When the next attempt ends."""
@@ -56,7 +55,7 @@ class StepControl:
         clock.time_in_stage = end
         wanted = self.fixed or self._rounded(dt * min(self.growth, _factor(error, order)))
         # The second of two halves before a stop is not halved again, as its own would then be.
-        if self.keeps_pace and any(abs(stop - end - dt) <= 1e-6 * dt for stop in self.stops):
+        if any(abs(stop - end - dt) <= 1e-6 * dt for stop in self.stops):
             wanted = max(wanted, dt)
         if clock.step_ceiling is not None:
             wanted = min(wanted, on_ladder(clock.step_ceiling))
@@ -77,7 +76,7 @@ class StepControl:
 
     def _rounded(self, dt: float) -> float:
         """The longest step is a rung too, or steps just short of it would miss every stop."""
-        is_longest = self.keeps_pace and dt * (1 + 1e-6) >= self.longest
+        is_longest = dt * (1 + 1e-6) >= self.longest
         return max(on_ladder(dt), self.longest if is_longest else 0)
 
     @property

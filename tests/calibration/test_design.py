@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from cosskwc_fenicsx import InputError
+from cosskwc_fenicsx.boundaries.kwc.calibration.energy_table import read_energy_table
 from cosskwc_fenicsx.calibration import boundary_properties, calibrate
-from cosskwc_fenicsx.calibration.energy_table import read_energy_table
 from cosskwc_fenicsx.case.material.materials import KwcMaterial
 
 ENERGY = {"energy": "0.5 J/m^2", "width": "1 um"}
@@ -140,8 +140,8 @@ def test_tables_are_read_as_people_save_them(tmp_path, text, encoding):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("5,0.25\n10,0.4", "line 1: 5 has no unit"),
-        ("deg,J/m^2\n5,0.25\n10", "line 3: expected two columns"),
+        ("5,0.25\n10,0.4", "line 1: the first row has no unit"),
+        ("deg,J/m^2\n5,0.25\n10", "line 3: expected 2 columns"),
         ("deg,J/m^2\n5,0.25\n10,nan", "line 3"),
         ("deg,J/cm^2\n5,0.25\n10,0.4", "in J/m.2 or mJ"),
         ("deg,J/m^2\n5,0.25", "2 to 200 different angles"),

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from cosskwc_fenicsx import Case
+from cosskwc_fenicsx.boundaries.kwc.calibration.block import kept_from
+from cosskwc_fenicsx.boundaries.kwc.calibration.unfinished_case import load_unfinished_case
 from cosskwc_fenicsx.calibration import boundary_properties
-from cosskwc_fenicsx.calibration.block import kept_from
-from cosskwc_fenicsx.calibration.unfinished_case import load_unfinished_case
 from cosskwc_fenicsx.case.material.cubic_metals import CUBIC_METALS
 from cosskwc_fenicsx.case.material.presets import PRESETS
 from cosskwc_fenicsx.checks.loads import load_warnings, remedy_under_load

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from cosskwc_fenicsx import InputError
-from cosskwc_fenicsx.calibration.energy_table import read_energy_table
+from cosskwc_fenicsx.boundaries.kwc.calibration.energy_table import read_energy_table
 
 ANGLES, ENERGIES = [5, 10, 20, 45], [0.28, 0.43, 0.6, 0.76]
 

@@ -154,7 +154,7 @@ def test_a_row_of_units_is_read_and_a_spoilt_first_row_is_reported(saved):
     assert_allclose(scan.size, [4e-9, 3e-9])
     assert_crystals(scan.orientations[0], Rotation.from_euler("ZXZ", [1, 2, 3], degrees=True))
     for spoilt in ("0,0,?,?,?", "?,0,,,"):
-        with pytest.raises(InputError, match=r'line 3 has "\?"'):
+        with pytest.raises(InputError, match=r'line 3: "\?" is not'):
             read_map(saved(text.replace("0,0,1,2,3", spoilt)))
 
 
@@ -215,7 +215,7 @@ def test_a_list_of_orientations_in_any_usual_form(saved, header, row, descriptor
     [
         ("10 20\n10 20 30\n", "euler-bunge", 'line 1 has "10 20"'),
         ("3\n10 20 30\n40 50 60\n", "euler-bunge", "not their count, 2"),
-        ("10 x 30\n10 20 30\n", "euler-bunge", 'line 1 has "x"'),
+        ("10 x 30\n10 20 30\n", "euler-bunge", 'line 1: "x" is not'),
         ("id,phi1,Phi,phi2\n1,,,\n2,10,20,30\n", None, "orientation 1 lacks a number"),
         ("id,phi1,Phi,phi2\n1,4,5,6\n1,10,20,30\n", None, "the same grain's number"),
         ("10 20 30 1\n40 50 60 1\n", "euler-bunge", "have 4 numbers, and euler-bunge needs 3"),
@@ -224,7 +224,7 @@ def test_a_list_of_orientations_in_any_usual_form(saved, header, row, descriptor
     ],
 )
 def test_a_doubtful_list_is_refused(saved, text, descriptor, message):
-    with pytest.raises(InputError, match=f"a.txt: .*{message}"):
+    with pytest.raises(InputError, match=f"a.txt[:,] .*{message}"):
         read_crystals(saved(text), descriptor)
 
 

@@ -1,5 +1,4 @@
 import errno
-import fcntl
 import json
 import os
 import platform
@@ -19,10 +18,10 @@ from cosskwc_fenicsx.output.provenance import write_case
 
 SELF, WORLD = MPI.COMM_SELF, MPI.COMM_WORLD
 HOLD = """
-import platform, sys
+import socket, sys
 from pathlib import Path
 from cosskwc_fenicsx.output import lock
-lock._BEAT_S, platform.node = 0.05, lambda: sys.argv[2]
+lock._BEAT_S, lock._SILENCE_S, socket.gethostname = 0.05, 1.0, lambda: sys.argv[2]
 with lock.locked(Path(sys.argv[1])):
     print("locked", flush=True)
     input()
@@ -97,28 +96,9 @@ def test_the_resolved_case_loads_back_and_becomes_the_users_once_edited(tmp_path
     assert path.read_text() == edited
 
 
-def flock_that_gives(code):
-    """None for a lock that only this node sees."""
-
-    def flock(*_):
-        if code is not None:
-            raise OSError(code, os.strerror(code))
-
-    return flock
-
-
-@pytest.mark.parametrize(
-    ("host", "flock"),
-    [
-        (platform.node(), fcntl.flock),
-        (platform.node(), flock_that_gives(524)),
-        ("node017", flock_that_gives(errno.ENOSYS)),
-        ("node017", flock_that_gives(None)),
-    ],
-)
-def test_a_live_run_holds_the_folder_and_a_killed_one_does_not(tmp_path, monkeypatch, host, flock):
-    monkeypatch.setattr(fcntl, "flock", flock)
-    monkeypatch.setattr(lock, "_BEAT_S", 0.1)
+@pytest.mark.parametrize("host", [platform.node(), "node017"])
+def test_a_live_run_holds_the_folder_and_a_killed_one_does_not(tmp_path, monkeypatch, host):
+    monkeypatch.setattr(lock, "_SILENCE_S", 1.0)
     (tmp_path / "history.csv").write_text("time_s\n")
     command = [sys.executable, "-c", HOLD, tmp_path, host]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as other:
@@ -127,9 +107,14 @@ def test_a_live_run_holds_the_folder_and_a_killed_one_does_not(tmp_path, monkeyp
             with pytest.raises(InputError, match=f"in use by another run .process {other.pid} "):
                 enter(tmp_path, **options)
         other.kill()
-    monkeypatch.setattr(lock, "_SILENCE_S", 0.5)
     enter(tmp_path, resume=True)
     assert list(contents(tmp_path)) == ["history.csv"]
+
+
+def test_the_lock_that_an_earlier_release_left_is_taken_over(tmp_path):
+    (tmp_path / ".cosskwc.lock").write_text("4711 node017")
+    enter(tmp_path)
+    assert not contents(tmp_path)
 
 
 @pytest.mark.mpi

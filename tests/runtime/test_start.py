@@ -61,8 +61,9 @@ def test_a_build_that_will_not_do_is_named(monkeypatch):
     backend.check_libraries()
     monkeypatch.setattr(dolfinx, "__version__", "0.110.0")
     monkeypatch.setattr(PETSc, "ScalarType", np.complex128)
-    monkeypatch.setattr(PETSc, "Sys", type("Sys", (), {"hasExternalPackage": lambda _: False}))
-    with pytest.raises(InputError, match="is 0.110.0 and .* complex128 scalars and .* no MUMPS"):
+    old = {"hasExternalPackage": lambda _: False, "getVersion": lambda: (3, 22, 5)}
+    monkeypatch.setattr(PETSc, "Sys", type("Sys", (), old))
+    with pytest.raises(InputError, match="is 0.110.0 and .* is 3.22 and .* complex128 .* no MUMPS"):
         backend.check_libraries()
 
 

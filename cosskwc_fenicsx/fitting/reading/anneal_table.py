@@ -11,7 +11,7 @@ from cosskwc_fenicsx.fitting.estimation import Series
 from cosskwc_fenicsx.fitting.heat import Heat
 from cosskwc_fenicsx.fitting.reading.flow_curve import SECONDS, ZERO_KELVIN
 from cosskwc_fenicsx.fitting.reading.measurement import Measurement, quantity_in
-from cosskwc_fenicsx.formats.titled_table import TitledTable
+from cosskwc_fenicsx.formats.table.table import Table
 from cosskwc_fenicsx.runtime.errors import InputError
 
 _RATE = r"heating ?rate|ramp ?rate|heizrate|(K|C) ?(/|per) ?(s|min|h)"
@@ -48,12 +48,12 @@ class Anneal(NamedTuple):
     reduction: float | None
 
 
-def is_of_anneals(table: TitledTable) -> bool:
+def is_of_anneals(table: Table) -> bool:
     return bool(table.titled(f"{_FRACTION}|{_SIZE}|{_HARDNESS}", "strain"))
 
 
 def read_anneals(
-    given: Measurement, table: TitledTable, usual: Heat | None
+    given: Measurement, table: Table, usual: Heat | None
 ) -> Iterator[tuple[Series, Anneal]]:
     """Each quantity under each condition, against the time since heating began.
 
@@ -81,16 +81,16 @@ def read_anneals(
 
 
 def _heating(
-    given: Measurement, table: TitledTable, columns: dict[str, int | None], usual: Heat | None
+    given: Measurement, table: Table, columns: dict[str, int | None], usual: Heat | None
 ) -> tuple[list[Heat], np.ndarray]:
     """Each row's, and its time since that began."""
-    count = len(table.rows)
+    count = len(table.places)
     rates = np.full(count, (usual.rate if usual else None) or 0.0)
     if (column := columns["heating rate"]) is not None:
-        rates = table.numbers(column) / _unit(table, column, SECONDS, "K/s, K/min or K/h")
+        rates = table.numbers(column) / table.required_unit(column, SECONDS, "K/s, K/min or K/h")
         _refuse(table, ~(rates > 0), "the heating rate is missing, or not above zero")
     if (column := columns["time"]) is not None:
-        times = table.numbers(column) * _unit(table, column, SECONDS, "s, min or h")
+        times = table.numbers(column) * table.required_unit(column, SECONDS, "s, min or h")
         _refuse(table, ~(times >= 0), "the time is missing or negative")
     elif rates.all() and columns["temperature"] is not None:
         times = np.zeros(count)
@@ -98,7 +98,7 @@ def _heating(
         raise InputError(f"{table.name}: no column is the time; title them as in {_EXAMPLE}")
 
     if (column := columns["temperature"]) is not None:
-        kelvins = table.numbers(column) + _unit(table, column, ZERO_KELVIN, "K or °C")
+        kelvins = table.numbers(column) + table.required_unit(column, ZERO_KELVIN, "K or °C")
         _refuse(table, ~(kelvins > 0), "the temperature is missing, or not above 0 K")
     elif kelvin := quantity_in(given, table, "temperature", "K"):
         kelvins = np.full(count, kelvin)
@@ -118,14 +118,16 @@ def _heating(
     return heats, ends
 
 
-def _measured(table: TitledTable, columns: dict[str, int | None]) -> dict[str, np.ndarray]:
+def _measured(table: Table, columns: dict[str, int | None]) -> dict[str, np.ndarray]:
     measured = {}
     if (column := columns["fraction"]) is not None:
         shares = _shares(table, column)
         _refuse(table, np.abs(shares - 0.5) > 0.6, "a fraction lies between 0 and 1, or 100 %")
         measured["fraction"] = 1 - shares if column in table.titled(_DEFORMED) else shares
     if (column := columns["size"]) is not None:
-        measured["size"] = table.numbers(column) * _unit(table, column, _METRES, "nm, um or mm")
+        measured["size"] = table.numbers(column) * table.required_unit(
+            column, _METRES, "nm, um or mm"
+        )
         _refuse(table, measured["size"] < 0, "the grain size is negative")
         _refuse(table, measured["size"] > 0.1, "the grain size is over 10 cm; check its unit")
         measured["size"][measured["size"] == 0] = np.nan  # there are no new grains yet
@@ -135,7 +137,7 @@ def _measured(table: TitledTable, columns: dict[str, int | None]) -> dict[str, n
     return measured
 
 
-def _shares(table: TitledTable, column: int) -> np.ndarray:
+def _shares(table: Table, column: int) -> np.ndarray:
     values = table.numbers(column)
     return values / (
         100 if table.unit(column, {"%|per ?cent|pct": True}) or np.any(values > 2) else 1
@@ -150,7 +152,7 @@ def _described(anneal: Anneal) -> str:
     return text + (f", after {100 * reduction:g} %" if reduction else "")
 
 
-def _column(table: TitledTable, kind: str) -> int | None:
+def _column(table: Table, kind: str) -> int | None:
     wanted, unwanted = _TITLES[kind]
     found = table.titled(wanted, f"{_NO_VALUE}|{unwanted}")
     if kind == "fraction":  # and not one of twins, say, or of the cube
@@ -164,13 +166,6 @@ def _column(table: TitledTable, kind: str) -> int | None:
     return found[0] if found else None
 
 
-def _unit(table: TitledTable, column: int, units: dict[str, float], choices: str) -> float:
-    if (unit := table.unit(column, units)) is None:
-        cause = f"column {table.described([column])} has no unit; add {choices} to its title"
-        raise InputError(f"{table.name}: {cause}")
-    return unit
-
-
-def _refuse(table: TitledTable, are_wrong: np.ndarray, cause: str) -> None:
+def _refuse(table: Table, are_wrong: np.ndarray, cause: str) -> None:
     if are_wrong.any():
         raise InputError(f"{table.name}, {table.places[are_wrong.argmax()]}: {cause}")

@@ -4,10 +4,10 @@ import math
 import re
 from contextlib import suppress
 
-from cosskwc_fenicsx.calibration.quantities import read
+from cosskwc_fenicsx.case.arguments import read
 from cosskwc_fenicsx.case.quantities import parse_quantity
 from cosskwc_fenicsx.fitting.reading.measurement import Measurement, quantity_in
-from cosskwc_fenicsx.formats.titled_table import TitledTable
+from cosskwc_fenicsx.formats.table.table import Table
 from cosskwc_fenicsx.runtime.errors import InputError, option
 
 STRESS = r"stress|spannung|contrainte|sigma|σ"
@@ -41,7 +41,7 @@ _IN_THE_HEADER = {
 }
 
 
-def columns_of(given: Measurement, table: TitledTable) -> list[int]:
+def columns_of(given: Measurement, table: Table) -> list[int]:
     """The strain's or extension's, and the stress's or force's. Raises InputError."""
     advice = f"name the strain's and the stress's with {option('columns', '1,2')}"
     if given.columns is not None:
@@ -53,7 +53,7 @@ def columns_of(given: Measurement, table: TitledTable) -> list[int]:
         next(filter(None, (table.titled(each, f"{_OTHER}|{unwanted}") for each in titles)), [])
         for titles, unwanted in (((_STRAIN, *_EXTENSIONS), STRESS), ((STRESS, _FORCE), "$^"))
     ]
-    filled = [n for n in range(len(table.titles)) if any(row[n] for row in table.rows)]
+    filled = [n for n, is_filled in enumerate(table.are_filled) if is_filled]
     if len(filled) == 2 and not any(found) and not table.titled(f"{_OTHER}|time|zeit|temp"):
         return filled
     wanted = ENGINEERING if given.measure == "engineering" else TRUE
@@ -68,7 +68,7 @@ def columns_of(given: Measurement, table: TitledTable) -> list[int]:
     return [found[0][0], found[1][0]]
 
 
-def _column_named(table: TitledTable, name: str) -> int:
+def _column_named(table: Table, name: str) -> int:
     if name.isdecimal() and 1 <= int(name) <= len(table.titles):
         return int(name) - 1
     found = table.titled(f"^{re.escape(name)}$") or table.titled(re.escape(name))
@@ -78,14 +78,14 @@ def _column_named(table: TitledTable, name: str) -> int:
     return found[0]
 
 
-def is_force(table: TitledTable, column: int) -> bool:
+def is_force(table: Table, column: int) -> bool:
     if _stress_in_title(table, column):
         return False
     is_called_so = column in table.titled(_FORCE, STRESS)
     return is_called_so or bool(table.unit(column, _FORCE_UNITS))
 
 
-def is_extension(table: TitledTable, column: int) -> bool:
+def is_extension(table: Table, column: int) -> bool:
     if table.unit(column, _STRAIN_UNITS):
         return False
     is_called_so = column in table.titled(_EXTENSIONS[1], _STRAIN)
@@ -94,7 +94,7 @@ def is_extension(table: TitledTable, column: int) -> bool:
 
 def stress_unit(
     given: Measurement,
-    table: TitledTable,
+    table: Table,
     column: int,
     peak: float,
     notes: list[str],
@@ -102,7 +102,7 @@ def stress_unit(
 ) -> float:
     """The Pa that 1 stands for."""
     if is_force(table, column):
-        newtons = _required_unit(table, column, _FORCE_UNITS, "N or kN")
+        newtons = table.required_unit(column, _FORCE_UNITS, "N or kN")
         if section := _of_the_specimen(given, table, "section", notes):
             return newtons / section
         doubts.append(f"the section that its forces act on: give {option('section', '20 mm^2')}")
@@ -121,7 +121,7 @@ def stress_unit(
 
 def strain_unit(
     given: Measurement,
-    table: TitledTable,
+    table: Table,
     column: int,
     peak: float,
     slope: float,
@@ -130,7 +130,7 @@ def strain_unit(
 ) -> float:
     """`slope` is the steepest over the modulus, if the strain is a plain fraction."""
     if is_extension(table, column):
-        metres = _required_unit(table, column, _LENGTH_UNITS, "mm")
+        metres = table.required_unit(column, _LENGTH_UNITS, "mm")
         if length := _of_the_specimen(given, table, "gauge_length", notes):
             return metres / length
         doubts.append(f"the length that was stretched: give {option('gauge_length', '50 mm')}")
@@ -147,16 +147,14 @@ def strain_unit(
     return 1.0
 
 
-def _stress_in_title(table: TitledTable, column: int) -> float | None:
+def _stress_in_title(table: Table, column: int) -> float | None:
     for text in re.findall(r"[(\[]([^)\]]+)", table.titles[column]):
         with suppress(ValueError):
             return parse_quantity(f"1 {text}", "Pa")
     return table.unit(column, _STRESS_UNITS)
 
 
-def _agreed(
-    table: TitledTable, column: int, titled: float | None, named: float | None
-) -> float | None:
+def _agreed(table: Table, column: int, titled: float | None, named: float | None) -> float | None:
     """The unit of the title, or else of the option."""
     place = f"{table.name}: column {table.described([column])}"
     if table.unit(column, {"m?V|volts?": True}) and not titled:
@@ -166,18 +164,7 @@ def _agreed(
     return titled or named
 
 
-def _required_unit(table: TitledTable, column: int, units: dict[str, float], usual: str) -> float:
-    if (unit := table.unit(column, units)) is None:
-        cause = (
-            f"column {table.described([column])} has no unit; add it to the title, as in {usual}"
-        )
-        raise InputError(f"{table.name}: {cause}")
-    return unit
-
-
-def _of_the_specimen(
-    given: Measurement, table: TitledTable, key: str, notes: list[str]
-) -> float | None:
+def _of_the_specimen(given: Measurement, table: Table, key: str, notes: list[str]) -> float | None:
     """From the option, or else from the file's header."""
     unit = _IN_THE_HEADER[key][1]
     if value := quantity_in(given, table, key, unit):
@@ -192,7 +179,7 @@ def _of_the_specimen(
     return value
 
 
-def _stated(table: TitledTable, key: str) -> float | None:
+def _stated(table: Table, key: str) -> float | None:
     """In a line such as "Gauge length;50,0;mm" or "Diameter (mm): 6"."""
     words, unit = _IN_THE_HEADER[key]
     length = r"(?<![a-z])(mm|cm|in|um|m)(?:\^?(2))?(?![a-z])"

@@ -17,7 +17,7 @@ from cosskwc_fenicsx.fitting.reading.curve_columns import (
 )
 from cosskwc_fenicsx.fitting.reading.measurement import Measurement, quantity_in
 from cosskwc_fenicsx.fitting.reading.record import FEWEST_POINTS, loading_in, pace_of
-from cosskwc_fenicsx.formats.titled_table import TitledTable
+from cosskwc_fenicsx.formats.table.table import Table
 from cosskwc_fenicsx.runtime.errors import InputError, option
 from cosskwc_fenicsx.runtime.quantity_text import stress_text
 
@@ -42,7 +42,7 @@ class FlowCurve:
     notes: list[str]
 
 
-def read_flow_curve(given: Measurement, table: TitledTable, modulus: float) -> FlowCurve:
+def read_flow_curve(given: Measurement, table: Table, modulus: float) -> FlowCurve:
     """`modulus` is about Young's. Raises InputError."""
     columns = columns_of(given, table)
     strain, stress = map(table.numbers, columns)
@@ -101,7 +101,7 @@ def read_flow_curve(given: Measurement, table: TitledTable, modulus: float) -> F
 
 
 def _is_tension(
-    given: Measurement, table: TitledTable, columns: list[int], is_negative: bool, doubts: list[str]
+    given: Measurement, table: Table, columns: list[int], is_negative: bool, doubts: list[str]
 ) -> bool:
     if given.test is not None:
         if is_negative and given.test == "tension":
@@ -115,7 +115,7 @@ def _is_tension(
     return True
 
 
-def _is_true(given: Measurement, table: TitledTable, column: int) -> bool | None:
+def _is_true(given: Measurement, table: Table, column: int) -> bool | None:
     says = {"true": TRUE, "engineering": ENGINEERING}
     titled = next((kind for kind, words in says.items() if column in table.titled(words)), None)
     if titled and given.measure not in (None, titled):
@@ -124,7 +124,7 @@ def _is_true(given: Measurement, table: TitledTable, column: int) -> bool | None
     return None if (kind := titled or given.measure) is None else kind == "true"
 
 
-def _check_sizes(table: TitledTable, strain: float, stress: float, modulus: float) -> None:
+def _check_sizes(table: Table, strain: float, stress: float, modulus: float) -> None:
     if not 1e-6 * modulus < stress < 0.05 * modulus:
         cause = f"a largest stress of {stress_text(stress)} is not that of a metal"
         raise InputError(f"{table.name}: {cause}; check its column and its unit")
@@ -177,7 +177,7 @@ def _without_machine(
 
 def _fitted_rows(
     given: Measurement,
-    table: TitledTable,
+    table: Table,
     strain: np.ndarray,
     stress: np.ndarray,
     modulus: float,
@@ -211,7 +211,7 @@ def _fitted_rows(
     return used
 
 
-def _times(table: TitledTable) -> np.ndarray | None:
+def _times(table: Table) -> np.ndarray | None:
     """In seconds."""
     for column in table.titled("time|zeit|temps"):
         if unit := table.unit(column, SECONDS):

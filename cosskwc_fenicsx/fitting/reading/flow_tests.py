@@ -12,7 +12,7 @@ from cosskwc_fenicsx.case.material.metal import WARM
 from cosskwc_fenicsx.fitting.estimation import Series
 from cosskwc_fenicsx.fitting.reading.flow_curve import ZERO_KELVIN, read_flow_curve
 from cosskwc_fenicsx.fitting.reading.measurement import Measurement, quantity_in
-from cosskwc_fenicsx.formats.titled_table import TitledTable
+from cosskwc_fenicsx.formats.table.table import Table
 from cosskwc_fenicsx.runtime.errors import InputError, option
 from cosskwc_fenicsx.runtime.progress import Progress
 
@@ -27,7 +27,7 @@ class FlowTest(NamedTuple):
 
 
 def read_tests(
-    case: Case, data: Sequence[tuple[Measurement, TitledTable]], progress: Progress
+    case: Case, data: Sequence[tuple[Measurement, Table]], progress: Progress
 ) -> dict[Series, FlowTest]:
     """What neither the user nor the file gives is that of the case's first deformation."""
     if (slip := case.material.plasticity) is None:
@@ -73,7 +73,7 @@ def read_tests(
     return tests
 
 
-def _tabulated_temperature(table: TitledTable, rows: np.ndarray) -> float | None:
+def _tabulated_temperature(table: Table, rows: np.ndarray) -> float | None:
     """During the test. A thermocouple's column comes before the programmed one."""
     columns = table.titled(r"temp(?!s)|^TC ?\d", "rate|room|ambient")
     columns.sort(key=table.titled(r"^ptemp|program|set.?point|command|soll").__contains__)

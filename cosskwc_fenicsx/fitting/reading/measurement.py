@@ -6,9 +6,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from cosskwc_fenicsx.calibration.quantities import read
+from cosskwc_fenicsx.case.arguments import read
 from cosskwc_fenicsx.case.section import suggestion
-from cosskwc_fenicsx.formats.titled_table import TitledTable, read_titled_table, table_of
+from cosskwc_fenicsx.formats.table.table import Table, read_table, table_of
 from cosskwc_fenicsx.runtime.errors import InputError
 
 _CHOICES = {
@@ -52,10 +52,10 @@ class Measurement:
     hold_out: bool = False
 
 
-def table_in(measurement: Measurement, number: int) -> TitledTable:
+def table_in(measurement: Measurement, number: int) -> Table:
     source = measurement.source
     if isinstance(source, str | PathLike):
-        table = read_titled_table(Path(source))
+        table = read_table(Path(source))
     else:
         table = table_of(source, f"measurement {number}")
     for key, choices in _CHOICES.items():
@@ -66,6 +66,6 @@ def table_in(measurement: Measurement, number: int) -> TitledTable:
     return table
 
 
-def quantity_in(measurement: Measurement, table: TitledTable, key: str, unit: str) -> float | None:
+def quantity_in(measurement: Measurement, table: Table, key: str, unit: str) -> float | None:
     text = getattr(measurement, key)
     return None if text is None else read(f"{table.name}: {key}", text, unit)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cosskwc_fenicsx.formats.titled_table import TitledTable
+from cosskwc_fenicsx.formats.table.table import Table
 from cosskwc_fenicsx.runtime.errors import InputError
 
 FEWEST_POINTS = 4
@@ -22,9 +22,7 @@ class Loading(NamedTuple):
     has_waited: bool  # under a preload, so that the gauge's zero may be anywhere
 
 
-def loading_in(
-    table: TitledTable, strain: np.ndarray, stress: np.ndarray, rows: np.ndarray
-) -> Loading:
+def loading_in(table: Table, strain: np.ndarray, stress: np.ndarray, rows: np.ndarray) -> Loading:
     """Of these rows. Unloading and reloading are left out. Raises InputError."""
     peak = stress[rows].max()
     if stress[rows].min() < -0.3 * peak:

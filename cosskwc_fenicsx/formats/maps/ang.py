@@ -23,8 +23,8 @@ from cosskwc_fenicsx.formats.maps.ebsd_points import (
     whole_number,
 )
 from cosskwc_fenicsx.formats.maps.edax_phases import NO_PHASE, settle_phases
+from cosskwc_fenicsx.formats.maps.point_rows import read_rows
 from cosskwc_fenicsx.formats.maps.written_phases import UNNAMED, WrittenPhase
-from cosskwc_fenicsx.formats.tables import read_table
 from cosskwc_fenicsx.microstructure.ebsd_map import Phase
 from cosskwc_fenicsx.microstructure.lattices import lattice_named
 from cosskwc_fenicsx.microstructure.orientations import to_bunge
@@ -69,7 +69,7 @@ def read_ang(path: Path, choices: Choices) -> Points:
     header, phases = dict(entries), _ang_phases(entries)
     listing = _listing(header)
     lines[start:] = _with_phase_numbers(lines[start:], phases)
-    table = read_table(lines, start, len(NEEDED))
+    table = read_rows(lines, start, len(NEEDED))
     places = _places(choices.columns, lines[:start], table, phases)
 
     def column(name: str) -> np.ndarray | None:

@@ -21,14 +21,15 @@ from cosskwc_fenicsx.formats.maps.ebsd_points import (
     indexed_by_phase,
     read_lines,
 )
-from cosskwc_fenicsx.formats.sheet import NoRows, Sheet
-from cosskwc_fenicsx.formats.sheet_phases import (
+from cosskwc_fenicsx.formats.maps.point_table import PointTable
+from cosskwc_fenicsx.formats.maps.table_phases import (
     PHASE_COLUMNS,
     are_phases,
     described_phases,
     noted_crystal_x,
     phase_numbers,
 )
+from cosskwc_fenicsx.formats.table.table import NoRows
 from cosskwc_fenicsx.microstructure.map_grid import fit_grid
 from cosskwc_fenicsx.runtime.errors import InputError
 
@@ -45,11 +46,11 @@ class NoPositions(InputError):
 
 def read_columns(path: Path, choices: Choices) -> Points:
     try:
-        sheet = Sheet(read_lines(path), len(NEEDED), len(choices.columns or ()))
+        table = PointTable(str(path), read_lines(path), len(NEEDED), len(choices.columns or ()))
     except NoRows:
         cause = "no row has the five numbers of a point: three Euler angles, x and y"
         raise NoPositions(f"{path}: {cause}") from None
-    titles, warnings = _titles(sheet, choices.columns), sheet.warnings
+    titles, warnings = _titles(table, choices.columns), table.warnings
     found = find_columns(titles)
     if missing := [name for name in NEEDED if name not in found]:
         cause = f"no column is named {missing[0]}; {_NAME_THEM}"
@@ -57,18 +58,18 @@ def read_columns(path: Path, choices: Choices) -> Points:
     numeric = {name: found[name] for name in _NUMERIC if name in found}
     axes = [axis for axis in "xyz" if axis in found]
     textual = {name: found[name] for name in PHASE_COLUMNS if name in found}
-    table, texts = sheet.read(numeric, textual, required=[found[axis] for axis in axes])
-    columns = dict(zip(numeric, table.T, strict=True))
+    rows, texts = table.read([*numeric.values()], textual, required=[found[axis] for axis in axes])
+    columns = dict(zip(numeric, rows.T, strict=True))
     euler = np.column_stack([columns[name] for name in ANGLES])
     failed = has_failed(euler) | (columns.get("confidence", np.zeros(len(euler))) < 0)
     numbers = _counted(phase_numbers(texts, len(euler)), euler, failed, warnings)
-    ids, phases, unknown = described_phases(sheet.notes, texts, numbers)
+    ids, phases, unknown = described_phases(table.notes, texts, numbers)
     if unknown:
         names = ", ".join(f'"{name}"' for name in unknown)
         warnings.append(
             f"the file names no known crystal symmetry for {names}; it is taken as cubic"
         )
-    is_oim = sheet.is_described and tuple(find_columns(sheet.titles[: len(_OIM)])) == _OIM
+    is_oim = table.is_described and tuple(find_columns(table.titles[: len(_OIM)])) == _OIM
     if is_oim and not choices.frame:
         warnings.append(
             'its columns are those of OIM, so the frame is taken as "edax_2", as for .ang; or '
@@ -78,9 +79,9 @@ def read_columns(path: Path, choices: Choices) -> Points:
     def titles_of(names: Sequence[str]) -> list[str]:
         """With the file's own, which may state the units that the user's leave out."""
         given = [titles[found[name]] for name in names]
-        if angle_unit(given) or length_unit(given) or len(sheet.titles) != sheet.width:
+        if angle_unit(given) or length_unit(given) or len(table.titles) != table.width:
             return given
-        return [sheet.titles[found[name]] for name in names]
+        return [table.titles[found[name]] for name in names]
 
     return Points(
         np.column_stack([columns[axis] for axis in axes]),
@@ -89,7 +90,7 @@ def read_columns(path: Path, choices: Choices) -> Points:
         ids,
         ids >= 0,
         usual_frame="edax_2" if is_oim else "aligned",
-        crystal_x=noted_crystal_x(sheet.notes),
+        crystal_x=noted_crystal_x(table.notes),
         stated_unit=angle_unit(titles_of(ANGLES)),
         length_unit=length_unit(titles_of(axes)),
         confidence=columns.get("confidence"),
@@ -99,30 +100,30 @@ def read_columns(path: Path, choices: Choices) -> Points:
     )
 
 
-def _titles(sheet: Sheet, given: Sequence[str] | None) -> list[str]:
-    if given and len(given) > sheet.width:
-        raise ValueError(f"{len(given)} columns are named, and a point has {sheet.width}")
+def _titles(table: PointTable, given: Sequence[str] | None) -> list[str]:
+    if given and len(given) > table.width:
+        raise ValueError(f"{len(given)} columns are named, and a point has {table.width}")
     if given:
-        titles = [*given, *[""] * (sheet.width - len(given))]
+        titles = [*given, *[""] * (table.width - len(given))]
         # A stated symmetry holds, whichever columns the user has named.
-        for place, title in enumerate(sheet.titles if len(sheet.titles) == sheet.width else ()):
+        for place, title in enumerate(table.titles if len(table.titles) == table.width else ()):
             if find_columns([title]).keys() & PHASE_COLUMNS[2:] and not find_columns(
                 [titles[place]]
             ):
                 titles[place] = title
         return titles
-    if not sheet.titles:
-        if len(sheet.notes) > 2 and all(map(_POSITION.fullmatch, sheet.notes[-3:])):
-            raise ValueError(f"line {sheet.start} has only a point's position; {_NAME_THEM}")
-        titles = _guessed(sheet.numbers())
-        sheet.warnings.append(f"the columns have no titles, and are taken as {' '.join(titles)}")
-        if (rest := sheet.width - len(titles)) > 0:
-            sheet.warnings[-1] += f"; {rest} more are skipped. If one is the phase, {_NAME_THEM}"
+    if not table.titles:
+        if len(table.notes) > 2 and all(map(_POSITION.fullmatch, table.notes[-3:])):
+            raise ValueError(f"line {table.start} has only a point's position; {_NAME_THEM}")
+        titles = _guessed(table.leading_numbers())
+        table.warnings.append(f"the columns have no titles, and are taken as {' '.join(titles)}")
+        if (rest := table.width - len(titles)) > 0:
+            table.warnings[-1] += f"; {rest} more are skipped. If one is the phase, {_NAME_THEM}"
         return titles
-    if len(sheet.titles) != sheet.width:
-        counts = f"{len(sheet.titles)} columns have titles, and a point has {sheet.width}"
+    if len(table.titles) != table.width:
+        counts = f"{len(table.titles)} columns have titles, and a point has {table.width}"
         raise ValueError(f"{counts}; {_NAME_THEM}")
-    return sheet.titles
+    return table.titles
 
 
 def _counted(

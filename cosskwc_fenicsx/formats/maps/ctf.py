@@ -22,8 +22,8 @@ from cosskwc_fenicsx.formats.maps.ebsd_points import (
     stated_phase,
     whole_number,
 )
+from cosskwc_fenicsx.formats.maps.point_rows import read_rows
 from cosskwc_fenicsx.formats.maps.written_phases import UNNAMED, WrittenPhase
-from cosskwc_fenicsx.formats.tables import read_table
 from cosskwc_fenicsx.microstructure.ebsd_map import Phase
 from cosskwc_fenicsx.microstructure.lattices import LATTICES
 from cosskwc_fenicsx.microstructure.orientations import to_bunge, with_other_hexagonal_axes
@@ -64,7 +64,7 @@ def read_ctf(path: Path, _: Choices) -> Points:
     if missing := [name for name in (*_CTF_COLUMNS, *"z" * is_stack) if name not in names]:
         raise ValueError(f"line {title + 1} lacks the column {missing[0].title()}")
     listing = _listing(header, "xyz" if is_stack else "xy")
-    table = read_table(lines, title + 1, len(names))
+    table = read_rows(lines, title + 1, len(names))
 
     def columns(*wanted: str) -> np.ndarray:
         return table[:, [names.index(name) for name in wanted if name in names]]

@@ -7,6 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from cosskwc_fenicsx.formats.maps.column_names import ANGLES, angle_unit, find_columns
+from cosskwc_fenicsx.formats.maps.point_table import PointTable
+from cosskwc_fenicsx.formats.maps.table_phases import (
+    PHASE_COLUMNS,
+    described_phases,
+    noted_crystal_x,
+    phase_numbers,
+)
 from cosskwc_fenicsx.formats.neper_orientations import (
     NEWEST,
     descriptor_name,
@@ -14,13 +21,7 @@ from cosskwc_fenicsx.formats.neper_orientations import (
     may_be_radians,
     neper_quaternions,
 )
-from cosskwc_fenicsx.formats.sheet import NoRows, Sheet, Texts
-from cosskwc_fenicsx.formats.sheet_phases import (
-    PHASE_COLUMNS,
-    described_phases,
-    noted_crystal_x,
-    phase_numbers,
-)
+from cosskwc_fenicsx.formats.table.table import NoRows, Texts
 from cosskwc_fenicsx.formats.text import read_text
 from cosskwc_fenicsx.formats.voxels.odf import as_fractions, refuse_components
 from cosskwc_fenicsx.formats.voxels.raster import Crystals
@@ -63,14 +64,14 @@ def read_ori(path: Path, descriptor: str | None, unit: str | None) -> Crystals:
     if (count := text.count("\n")) > 2 * MAX_GRAINS + _MAX_OTHER_LINES:
         raise ValueError(f"it has {count:,} lines; the limit is {MAX_GRAINS:,} orientations")
     if (start := count_line(lines := text.split("\n"))) is not None:
-        rows, stated, weights = read_vpsc(lines, start)
+        rows, stated, weights = read_vpsc(path, lines, start)
         return replace(_crystals(rows, descriptor or stated, unit or "deg", []), weights=weights)
     if path.suffix.lower() == ".tex":
         raise ValueError(
             "VPSC's fourth line must give the angles' convention and count, such as \"B 500\""
         )
     if not re.search(r"^\s*\$[A-Za-z]", text, re.M):
-        return _from_table(lines, descriptor, unit, path.suffix.lower() == ".ori")
+        return _from_table(path, lines, descriptor, unit)
     rows, descriptor = _numbered_rows(text, descriptor)
     symmetry = re.search(r"\$ElsetCrySym\s+(\S+)", text)
     phases = (Phase("crystal", lattice_named(symmetry[1])),) if symmetry else ()
@@ -89,59 +90,58 @@ def _crystals(rows: np.ndarray, descriptor: str, unit: str | None, warnings: lis
     return Crystals(orientations, warnings=(*warnings, *doubts))
 
 
-def _from_table(
-    lines: list[str], descriptor: str | None, unit: str | None, is_ori: bool
-) -> Crystals:
+def _from_table(path: Path, lines: list[str], descriptor: str | None, unit: str | None) -> Crystals:
     try:
-        sheet = Sheet(lines, 3)
+        table = PointTable(str(path), lines, 3)
     except NoRows:
         raise ValueError("no row has the three or more numbers of an orientation") from None
-    found = find_columns(sheet.titles) if len(sheet.titles) == sheet.width else {}
-    refuse_components(sheet.notes)
+    found = find_columns(table.titles) if len(table.titles) == table.width else {}
+    refuse_components(table.notes)
     texts: dict[str, Texts] = {}
     weights, is_odf, is_numbered = None, False, False
     if names := next((names for names in _TITLED if found.keys() >= set(names)), None):
-        numeric = {name: found[name] for name in names}
+        numeric = [found[name] for name in names]
         textual = {name: found[name] for name in (*PHASE_COLUMNS, "grain") if name in found}
-        if (column := weight_column(sheet.titles, [*numeric.values()])) is None:
-            rows, texts = sheet.read(numeric, textual)
-            sheet.warnings.extend(overlooked_weights(sheet))
+        if (column := weight_column(table.titles, numeric)) is None:
+            rows, texts = table.read(numeric, textual)
+            table.warnings.extend(overlooked_weights(table))
         else:
-            rows, texts = sheet.read(numeric, textual | {"weight": column})
-            weights = read_weights(texts.pop("weight"), column, sheet.titles[column])
-            is_odf = is_density(sheet.titles[column])
-        unit = unit or angle_unit([sheet.titles[place] for place in numeric.values()])
+            rows, texts = table.read(numeric, textual | {"weight": column})
+            weights = read_weights(table, texts.pop("weight"), column, table.titles[column])
+            is_odf = is_density(table.titles[column])
+        unit = unit or angle_unit([table.titles[place] for place in numeric])
         descriptor = _titled_descriptor(_TITLED[names], descriptor, rows, unit)
         order = np.arange(len(rows))
         if (ids := texts.pop("grain", None)) and all(map(str.isdecimal, ids.distinct)):
-            order = _order(np.array(ids.distinct, dtype=float)[ids.of_rows], sheet.warnings)
+            order = _order(np.array(ids.distinct, dtype=float)[ids.of_rows], table.warnings)
             is_numbered = True
     else:
-        rows = sheet.numbers(after_name=True)
+        rows = table.leading_numbers(after_name=True)
         order, width = np.arange(len(rows)), descriptor_width(descriptor or "rodrigues")
         if rows.shape[1] == width + 1 and _are_ids(rows[:, 0]):
-            order, rows = _order(rows[:, 0], sheet.warnings), rows[:, 1:]
+            order, rows = _order(rows[:, 0], table.warnings), rows[:, 1:]
         if descriptor and rows.shape[1] != width:
             raise ValueError(
                 f"its rows have {rows.shape[1]} numbers, and {descriptor} needs {width}, after "
                 'the grain\'s number if any. Give the columns titles such as "phi1 Phi phi2 weight"'
             )
-        descriptor = descriptor or _usual_descriptor(rows, is_ori, sheet.warnings)
-    _check_notes(sheet.notes, len(rows))
-    crystals = _crystals(rows[order], descriptor, unit, sheet.warnings)
+        is_ori = path.suffix.lower() == ".ori"
+        descriptor = descriptor or _usual_descriptor(rows, is_ori, table.warnings)
+    _check_notes(table.notes, len(rows))
+    crystals = _crystals(rows[order], descriptor, unit, table.warnings)
     numbers, phases, unknown = described_phases(
-        sheet.notes, texts, np.maximum(phase_numbers(texts, len(rows)), 0)
+        table.notes, texts, np.maximum(phase_numbers(texts, len(rows)), 0)
     )
     if unknown != ["phase 1"] or len(phases) > 1:
         crystals = replace(crystals, phases=tuple(phases), phase_numbers=numbers[order])
-    crystals = replace(crystals, crystal_x=noted_crystal_x(sheet.notes))
+    crystals = replace(crystals, crystal_x=noted_crystal_x(table.notes))
     if weights is None:
         return crystals
     crystals = replace(crystals, weights=weights[order], is_numbered=is_numbered)
     if not is_odf:
         return crystals
     degrees = np.degrees(rows[order]) if unit == "rad" else rows[order]
-    return as_fractions(crystals, degrees if names == ANGLES else None, sheet.notes)
+    return as_fractions(crystals, degrees if names == ANGLES else None, table.notes)
 
 
 def _titled_descriptor(titled: str, given: str | None, rows: np.ndarray, unit: str | None) -> str:

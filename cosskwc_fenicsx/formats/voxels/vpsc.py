@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from cosskwc_fenicsx.formats.sheet import NoRows, Sheet
+from cosskwc_fenicsx.formats.table.table import NoRows, Table
 from cosskwc_fenicsx.formats.voxels.weights import read_weights
 
 _CONVENTIONS = {"b": "euler-bunge", "k": "euler-kocks", "r": "euler-roe"}
@@ -25,26 +25,30 @@ def count_line(lines: list[str]) -> int | None:
     return None
 
 
-def read_vpsc(lines: list[str], start: int) -> tuple[np.ndarray, str, np.ndarray]:
+def read_vpsc(path: Path, lines: list[str], start: int) -> tuple[np.ndarray, str, np.ndarray]:
     """The angles below the count line `start`, their descriptor and weights. Raises ValueError."""
     header = _COUNT_LINE.match(lines[start])
     assert header is not None
     if more := sum(1 for line in lines[start + 1 :] if _COUNT_LINE.match(line)):
         raise ValueError(f"it holds {more + 1} textures, one after another; keep the one to use")
     try:
-        sheet = Sheet([""] * (start + 1) + lines[start + 1 :], 3)
+        table = Table(str(path), [""] * (start + 1) + lines[start + 1 :], 3)
     except NoRows:
         raise ValueError(
             f"no orientations follow line {start + 1}; the file is cut short"
         ) from None
-    if sheet.width < 4:
+    if table.width < 4:
         raise ValueError("column 4 is missing; VPSC's rows have three angles and a weight")
-    angles, texts = sheet.read({str(place): place for place in range(3)}, {"weight": 3})
+    angles, texts = table.read(range(3), {"weight": 3})
     if len(angles) != int(header[2]):
         raise ValueError(
             f"line {start + 1} counts {int(header[2]):,} orientations, but {len(angles):,} follow"
         )
-    return angles, _CONVENTIONS[header[1].lower()], read_weights(texts["weight"], 3, "weight")
+    return (
+        angles,
+        _CONVENTIONS[header[1].lower()],
+        read_weights(table, texts["weight"], 3, "weight"),
+    )
 
 
 def write_weighted(path: Path, degrees: np.ndarray, weights: np.ndarray, for_vpsc: bool) -> None:

@@ -1,12 +1,12 @@
 """The weights in a list of orientations: which column holds them, and whether they can be used."""
 
-import math
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from cosskwc_fenicsx.formats.maps.column_names import meaning, plain_title
-from cosskwc_fenicsx.formats.sheet import Sheet, Texts
+from cosskwc_fenicsx.formats.table.table import Table, Texts
 
 # These mean a weight only in a list, and only if no column is plainly one. The likeliest first.
 _DENSITIES = ("odf", "mrd", "mud", "intensity", "value", "f")
@@ -29,10 +29,10 @@ def is_density(title: str) -> bool:
     return plain_title(title) in _DENSITIES
 
 
-def read_weights(cells: Texts, place: int, title: str) -> np.ndarray:
+def read_weights(table: Table, cells: Texts, place: int, title: str) -> np.ndarray:
     """Scaled to add up to 1. Raises ValueError."""
     column = f'column {place + 1} ("{title.strip()[:40]}")'
-    weights = _numbers(cells)
+    weights = _numbers(table, cells, place)
     for row in np.flatnonzero(~np.isfinite(weights) | (weights < 0)):
         cell = cells.distinct[cells.of_rows[row]][:40]
         cause = "which is negative" if weights[row] < 0 else "which is not a finite number"
@@ -44,27 +44,25 @@ def read_weights(cells: Texts, place: int, title: str) -> np.ndarray:
     return weights / weights.sum()
 
 
-def overlooked_weights(sheet: Sheet) -> list[str]:
+def overlooked_weights(table: Table) -> list[str]:
     """Warnings of columns with unknown titles that add up as fractions do."""
-    unknown = {str(n): n for n, title in enumerate(sheet.titles) if title and not meaning(title)}
+    unknown = {str(n): n for n, title in enumerate(table.titles) if title and not meaning(title)}
     if not 0 < len(unknown) <= _MOST_UNKNOWN_COLUMNS:
         return []
-    totals = {unknown[n]: _numbers(cells).sum() for n, cells in sheet.read({}, unknown)[1].items()}
+    texts = table.read([], unknown)[1]
+    totals = {place: _numbers(table, texts[n], place).sum() for n, place in unknown.items()}
     return [
-        f'column {place + 1} ("{sheet.titles[place][:40]}") adds up to {total:.3g}, but is '
+        f'column {place + 1} ("{table.titles[place][:40]}") adds up to {total:.3g}, but is '
         'skipped; if it holds volume fractions, give it the title "weight"'
         for place, total in totals.items()
         if np.isclose(total, (1, 100), 0.01).any()
     ]
 
 
-def _numbers(cells: Texts) -> np.ndarray:
-    return np.array([_number(cell) for cell in cells.distinct])[cells.of_rows]
-
-
-def _number(cell: str) -> float:
-    text = cell.replace("−", "-").replace(",", ".")
-    try:
-        return float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
-    except ValueError:
-        return math.nan
+def _numbers(table: Table, cells: Texts, column: int) -> np.ndarray:
+    """NaN where a cell holds none."""
+    values, mark = np.full(len(cells.distinct), np.nan), table.decimal_mark(column)
+    for index, cell in enumerate(cells.distinct):
+        with suppress(ValueError):
+            values[index] = table.syntax.value(cell, mark) / (100 if cell.endswith("%") else 1)
+    return values[cells.of_rows]

@@ -11,16 +11,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cosskwc_fenicsx.boundaries.kwc.calibration import shapes
+from cosskwc_fenicsx.boundaries.kwc.calibration.block import (
+    Calibration,
+    Table,
+    kept_from,
+    resolved,
+    scaled_table,
+)
+from cosskwc_fenicsx.boundaries.kwc.calibration.energy_table import EnergyTable, read_energy_table
 from cosskwc_fenicsx.boundaries.kwc.flat.first_integral import Array
 from cosskwc_fenicsx.boundaries.kwc.flat.flat_boundary import flat_boundary
 from cosskwc_fenicsx.boundaries.kwc.flat.mobility import CRYSTALLINE_LOAD, mobility
 from cosskwc_fenicsx.boundaries.kwc.flat.properties import describe
 from cosskwc_fenicsx.boundaries.kwc.flat.travelling_wave import NoSteadyMotion, migration_velocity
 from cosskwc_fenicsx.boundaries.survey import survey
-from cosskwc_fenicsx.calibration import shapes
-from cosskwc_fenicsx.calibration.block import Calibration, Table, kept_from, resolved, scaled_table
-from cosskwc_fenicsx.calibration.energy_table import EnergyTable, read_energy_table
-from cosskwc_fenicsx.calibration.quantities import read, read_angle, read_range, read_stored_energy
+from cosskwc_fenicsx.case.arguments import read, read_angle, read_range, read_stored_energy
 from cosskwc_fenicsx.case.case import Case
 from cosskwc_fenicsx.case.material.materials import BaseMaterial, KwcMaterial
 from cosskwc_fenicsx.case.merging import merged

@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
+from cosskwc_fenicsx.boundaries.kwc.calibration.shapes import Shape
 from cosskwc_fenicsx.boundaries.kwc.flat.flat_boundary import flat_boundary
-from cosskwc_fenicsx.calibration.shapes import Shape
 from cosskwc_fenicsx.case.material.materials import BaseMaterial, KwcMaterial
 from cosskwc_fenicsx.case.merging import as_written, difference, merged, without
 from cosskwc_fenicsx.case.problems import blaming

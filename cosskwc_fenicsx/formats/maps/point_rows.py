@@ -1,16 +1,16 @@
-"""Columns of numbers in a text file, with errors that name the line."""
+"""The rows of an .ang or .ctf file, with errors that name the line."""
 
-import re
 from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
 
+from cosskwc_fenicsx.formats.table.cells import without_comment
+
 _BLOCK = 2000
-_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")  # a spreadsheet's #DIV/0! is none
 
 
-def read_table(lines: Sequence[str], start: int, least_columns: int = 1) -> np.ndarray:
+def read_rows(lines: Sequence[str], start: int, least_columns: int = 1) -> np.ndarray:
     """The rows from `lines[start]` on. Raises ValueError.
 
     Blanks, tabs or semicolons part the columns, so a comma can only be a decimal one.
@@ -38,10 +38,6 @@ def read_table(lines: Sequence[str], start: int, least_columns: int = 1) -> np.n
             word = next(word for word in row.split() if not _are_numbers([word], 1))
             raise ValueError(f'{line} has "{word[:40]}" in place of a number')
     raise ValueError("the points are not columns of numbers")
-
-
-def without_comment(line: str) -> str:
-    return _COMMENT.split(line, 1)[0] if "#" in line else line
 
 
 def _plain(line: str) -> str:

@@ -7,7 +7,8 @@ from contextlib import suppress
 
 import numpy as np
 
-from cosskwc_fenicsx.formats.sheet import MISSING, NUMBER, UNINDEXED, Texts
+from cosskwc_fenicsx.formats.table.cells import MISSING, UNINDEXED
+from cosskwc_fenicsx.formats.table.table import Texts
 from cosskwc_fenicsx.microstructure.ebsd_map import Phase
 from cosskwc_fenicsx.microstructure.lattices import (
     LATTICES,
@@ -20,6 +21,7 @@ from cosskwc_fenicsx.runtime.limits import MAX_PHASES
 
 _SYMMETRIES = ("space_group", "structure", "symmetry", "laue")  # the most telling first
 PHASE_COLUMNS = ("phase", "phase_name", *_SYMMETRIES)
+_NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,]*(e[-+]?\d+)?", re.I)
 _PHASE = re.compile(r"phase[ _]?(\d{1,3})\b\s*(?:[:=]([^(,;]*))?", re.I)
 _NAME = re.compile(r"(?:(?:material|phase) ?name\s*[:=\s]|(?:material|phase)\s*[:=])([^,;]+)", re.I)
 _SYMMETRY = re.compile(
@@ -45,8 +47,7 @@ def phase_numbers(columns: Mapping[str, Texts], count: int) -> np.ndarray:
         if cell in names:
             numbers.append(names.index(cell) + 1.0)
         else:
-            is_number = NUMBER.fullmatch(cell) and cell.lower() != "nan"
-            numbers.append(float(cell.replace(",", ".").replace("−", "-")) if is_number else -1)
+            numbers.append(float(cell.replace(",", ".")) if _NUMBER.fullmatch(cell) else -1)
     if len(numbers) < len(column.distinct) or not are_phases(np.array(numbers)):
         raise ValueError(f"the phases must be whole numbers up to {MAX_PHASES}, or as many names")
     of_rows = np.array(numbers, dtype=int)[column.of_rows]
@@ -105,7 +106,7 @@ def noted_crystal_x(notes: Sequence[str]) -> str:
 
 
 def _is_name(cell: str) -> bool:
-    return not (NUMBER.fullmatch(cell) or cell.lower() in MISSING or cell.lower() in UNINDEXED)
+    return not (_NUMBER.fullmatch(cell) or cell.lower() in MISSING or cell.lower() in UNINDEXED)
 
 
 def _noted(notes: Sequence[str]) -> dict[int | None, _Facts]:
@@ -135,7 +136,7 @@ def _symmetry(facts: _Facts, name: str) -> tuple[Lattice, int | None] | None:
             with suppress(ValueError, OverflowError):
                 if word.isalpha() and len(word) > 3:
                     return lattice_named(word), None
-                number = float(word) if NUMBER.fullmatch(word) else None
+                number = float(word) if _NUMBER.fullmatch(word) else None
                 if kind == "space_group" and number is not None:
                     return lattice_of_space_group(int(number)), int(number)
                 if kind == "laue" and number in range(1, len(LATTICES) + 1):

@@ -1,4 +1,4 @@
-"""Quantities as the calibration tools read them from users and show them back."""
+"""Quantities that users give as the arguments of a function or a command, outside any case."""
 
 from __future__ import annotations
 

@@ -1,0 +1,1 @@
+"""Parameters of the paper's model from measured boundaries. No run needs them."""
