@@ -32,15 +32,15 @@ def test_every_reference_of_a_demo_has_a_tolerance(name):
             assert len(call.args) < 3 or call.keywords, ast.unparse(call)
 
 
-def test_only_a_known_miss_lets_a_demo_pass_and_it_says_why(monkeypatch, capsys):
+def test_a_known_miss_lets_a_demo_pass_within_its_bound_and_says_why(monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", ["demo.py"])
     demo = Demo("demo.py", "")
-    demo.compare("near", 1.0, 1.01, within=0.02, known_miss="Never needed.")
-    demo.compare("far", 1.0, 2.0, within=0.02, known_miss="Too coarse.")
+    demo.compare("near", 1.0, 1.01, within=0.02, known_miss=(0.6, "Never needed."))
+    demo.compare("far", 1.0, 2.0, within=0.02, known_miss=(0.6, "Too coarse."))
     demo.finish()
     said = capsys.readouterr().out
     assert "known miss (1)" in said and "(1) Too coarse." in said and "Never" not in said
-    demo.compare("far", 1.0, 2.0, within=0.02)
+    demo.compare("farther", 0.5, 2.0, within=0.02, known_miss=(0.6, "Too coarse."))
     with pytest.raises(SystemExit, match="1"):
         demo.finish()
 

@@ -8,6 +8,8 @@ import numpy as np
 from cosskwc_fenicsx.analysis.kinetics import rows_of
 from cosskwc_fenicsx.runtime.errors import InputError
 
+PROOF_STRAIN = 0.002
+
 
 @dataclass(frozen=True, eq=False)
 class StressStrain:

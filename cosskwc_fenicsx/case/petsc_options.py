@@ -144,7 +144,8 @@ _KINDS = (
         pc_(mg_galerkin|factor_(shift|mat_ordering)_type|hypre_type)
         pc_fieldsplit_(type|schur_(fact_type|factorization_type|precondition))
         pc_hypre_boomeramg_((coarsen|interp|cycle|smooth)_type|relax_type_(all|up|down|coarse))
-        (pc_gamg_)?mat_coarsen_type mat_(schur_complement_ainv_type|superlu_dist_(colperm|rowperm|fact))
+        (pc_gamg_)?mat_coarsen_type
+        mat_(schur_complement_ainv_type|superlu_dist_(colperm|rowperm|fact))
         """,
         r"(?i:(?!python|shell)[a-z0-9][\w+-]*(/jacobi)?)",
         "the name of one of PETSc's own methods",

@@ -32,6 +32,7 @@ from cosskwc_fenicsx.checks.presets import (
 )
 from cosskwc_fenicsx.checks.resources import (
     ProblemSize,
+    check_indices,
     machine_memory,
     problem_size,
     process_memory,
@@ -63,13 +64,14 @@ def check_case(
         Its `lines` describe the case, and its `warnings` say what to change.
 
     Raises:
-        InputError: If the case cannot fit in the memory, names a column that is none, or
-            deforms a hot metal by its cold slip law.
+        InputError: If the case cannot fit in the memory or in PETSc's indices, names a column
+            that is none, or deforms a hot metal by its cold slip law.
     """
     check_column_names(case)
     check_hot_deformation(case, stored)
     size = problem_size(case, machines, ranks)
     report = _check_size(case, size, machines, ranks)
+    check_indices(case, size, max(ranks, machines))
     report.lines.extend(case.domain.notes)
     report.warnings.extend([*case.domain.warnings, *phase_warnings(case)])
     if case.is_finite:

@@ -5,13 +5,17 @@ from __future__ import annotations
 import math
 import os
 import resource
+from contextlib import suppress
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path, PurePosixPath
 
 from cosskwc_fenicsx.boundaries.theories import theory_of
 from cosskwc_fenicsx.case.case import Case
 from cosskwc_fenicsx.checks.finite_sizes import StageSize, stage_sizes
+from cosskwc_fenicsx.runtime.errors import InputError
 
+_LARGEST_INDEX = 2**31 - 1
 _BASE_BYTES = 260e6  # the libraries of one rank
 _MAPPED_BYTES = 600e6  # of address space, which they reserve and do not fill
 # Fitted to the peak resident memory of runs on one rank.
@@ -33,6 +37,7 @@ class ProblemSize:
     memory: float  # bytes, over all ranks
     factorisation: float  # the part of it that a direct solver takes
     overhead: float  # the part that each further rank or machine adds to
+    matrix_entries: float
 
 
 def problem_size(case: Case, machines: int = 1, ranks: int = 1) -> ProblemSize:
@@ -67,9 +72,8 @@ def problem_size(case: Case, machines: int = 1, ranks: int = 1) -> ProblemSize:
     per_point = _BYTES_PER_PLASTIC_POINT if case.material.plasticity else _BYTES_PER_POINT
     stepped = bool(explicit) * (_BYTES_PER_EXPLICIT_CELL[dimension - 1] * cells)
     stepped += _BYTES_PER_EXPLICIT_UNKNOWN * explicit * nodes
-    assembled = (
-        _BYTES_PER_MATRIX_ENTRY * nodes * neighbours * fields**2 + bool(fields) * per_point * points
-    )
+    entries = nodes * neighbours * fields**2
+    assembled = _BYTES_PER_MATRIX_ENTRY * entries + bool(fields) * per_point * points
     # Nested dissection fills in as n log n in 2D and as n^(4/3) in 3D; a slender box fills less.
     fill = (0, 4.6 * math.log2(nodes + 1), 25 * nodes ** (1 / 3))[dimension - 1]
     fill *= thinness ** (dimension / 4) * (1 + 0.3 * sum(domain.periodic))
@@ -83,7 +87,7 @@ def problem_size(case: Case, machines: int = 1, ranks: int = 1) -> ProblemSize:
     elif case.mesh.file is not None:
         overhead += machines * cells * _BYTES_PER_READ_CELL
     memory = overhead + stepped + assembled + factorisation
-    return ProblemSize(cells, nodes * (fields + explicit), memory, factorisation, overhead)
+    return ProblemSize(cells, nodes * (fields + explicit), memory, factorisation, overhead, entries)
 
 
 def _finite_size(case: Case, is_solved: bool, size: StageSize, ranks: int) -> ProblemSize:
@@ -92,7 +96,26 @@ def _finite_size(case: Case, is_solved: bool, size: StageSize, ranks: int) -> Pr
     displacements = is_solved * (2 + case.material.is_spatial) * size.points // 2**dimension
     each = _BYTES_PER_FINITE_POINT + is_solved * _BYTES_PER_DEFORMING_POINT[dimension - 2]
     memory = overhead + each * size.points + _BYTES_PER_GRID_NODE * size.nodes
-    return ProblemSize(size.points, displacements + size.nodes, memory, 0, overhead)
+    entries = displacements * 3**dimension * (2 + case.material.is_spatial)
+    return ProblemSize(size.points, displacements + size.nodes, memory, 0, overhead, entries)
+
+
+def check_indices(case: Case, size: ProblemSize, ranks: int) -> None:
+    """PETSc numbers all unknowns, and each rank's matrix entries. Raises InputError."""
+    if size.unknowns > _LARGEST_INDEX:
+        cause, advice = f"{size.unknowns:,} unknowns", "larger cells or a smaller sample"
+    elif size.matrix_entries > ranks * _LARGEST_INDEX:
+        cause = f"{size.matrix_entries / ranks:.2g} matrix entries on each rank"
+        advice = f"{math.ceil(size.matrix_entries / _LARGEST_INDEX)} ranks or more"
+    else:
+        return
+    with suppress(InputError):  # `cosskwc check` needs no solver
+        if import_module("cosskwc_fenicsx.runtime.backend").has_long_indices():
+            return
+    raise InputError(
+        f"{case.source}: " * bool(case.source) + f"mesh: the case has {cause}, and PETSc's 32-bit "
+        f"indices end at {_LARGEST_INDEX:,}. Use {advice}, or a PETSc with 64-bit indices"
+    )
 
 
 def _fine_cubes(case: Case) -> int:

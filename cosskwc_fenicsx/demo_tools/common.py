@@ -88,26 +88,27 @@ class Demo:
         *,
         within: float | None = None,
         absolute: float | None = None,
-        known_miss: str | None = None,
+        known_miss: tuple[float, str] | None = None,
     ) -> None:
         """Add a row to the table. Root only.
 
         `within` is a relative tolerance and `absolute` one in the quantity's unit. With neither,
-        the row is for information. `known_miss` says why the value is known to miss its tolerance.
-        That is printed under the table, and does not fail the demo.
+        the row is for information. `known_miss` is a wider tolerance of the same kind, and why the
+        value needs it. Within that the demo passes, and prints the reason under the table.
         """
         if reference is None:
             self._table.add_row(quantity, f"{computed:.5g}")
             return
         difference = computed - reference
         if absolute is None and reference != 0:
-            off, allowed = f"{difference / reference:+.2%}", within and within * abs(reference)
+            difference /= reference
+            off, allowed = f"{difference:+.2%}", within
         else:
             off, allowed = f"{difference:+.2g}", absolute
         verdict = "" if allowed is None else "ok" if abs(difference) <= allowed else "MISSED"
-        if verdict == "MISSED" and known_miss:
-            self._reasons += [known_miss] * (known_miss not in self._reasons)
-            verdict = f"known miss ({self._reasons.index(known_miss) + 1})"
+        if verdict == "MISSED" and known_miss and abs(difference) <= known_miss[0]:
+            self._reasons += [known_miss[1]] * (known_miss[1] not in self._reasons)
+            verdict = f"known miss ({self._reasons.index(known_miss[1]) + 1})"
         self._misses += verdict == "MISSED"
         self._table.add_row(quantity, f"{computed:.5g}", f"{reference:.5g}", off, verdict)
 

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.constants import g as standard_gravity
 from scipy.spatial.transform import Rotation
 
+from cosskwc_fenicsx.analysis.stress_strain import PROOF_STRAIN
 from cosskwc_fenicsx.case.material.metal import ROOM_TEMPERATURE
 from cosskwc_fenicsx.case.material.phase import Phase, Phases
 from cosskwc_fenicsx.case.stages.stage import USUAL_RATE
@@ -18,7 +19,6 @@ from cosskwc_fenicsx.model.slip_laws import TEST_RATE, YIELD_FACTOR
 
 _SACHS = 2.238  # the mean of the least 1/m over all axes of an FCC crystal
 _HARDEST = 0.25  # the least ease of a crystal, beside the mean
-_PROOF_STRAIN = 0.002
 _TABOR_STRAIN, _TABOR_FACTOR, _STEPS = 0.08, 3.0, 4
 _AXES = Rotation.random(500, rng=0).apply([1, 0, 0])
 
@@ -64,7 +64,7 @@ class _Test:
     def flow_stresses(self, variables: np.ndarray) -> np.ndarray:
         """At the proof strain and at Tabor's, for each row of variables."""
         slips, stresses = np.zeros((len(variables), self._factors.shape[1])), []
-        for strain in (0, _PROOF_STRAIN, *[(_TABOR_STRAIN - _PROOF_STRAIN) / _STEPS] * _STEPS):
+        for strain in (0, PROOF_STRAIN, *[(_TABOR_STRAIN - PROOF_STRAIN) / _STEPS] * _STEPS):
             pace = strain / USUAL_RATE + 1e-30, TEST_RATE
             strengths = self._update.strengths_after(variables, strain * slips, *pace)
             ease = self._factors / strengths[:, None]

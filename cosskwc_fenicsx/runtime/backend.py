@@ -31,6 +31,10 @@ def one_thread_per_rank() -> AbstractContextManager[object]:
     return ThreadpoolController().select(internal_api=_LEFT_TO_US).limit(limits=1)
 
 
+def has_long_indices() -> bool:
+    return import_module("petsc4py.PETSc").IntType().itemsize > 4
+
+
 def check_libraries() -> None:
     """Raises InputError unless DOLFINx and PETSc are there, and are built as the solver needs."""
     try:

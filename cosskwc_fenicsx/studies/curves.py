@@ -8,11 +8,11 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import CubicSpline
 
+from cosskwc_fenicsx.analysis.stress_strain import PROOF_STRAIN
 from cosskwc_fenicsx.mechanics.solid import as_tensors
 from cosskwc_fenicsx.microstructure.texture.sheet_axes import SheetAxes
 from cosskwc_fenicsx.model.kinematics import SYMMETRIC_COMPONENTS
 
-PROOF_STRAIN = 0.002
 R_STRAINS = (0.02, 0.1)  # true strains, between which r is measured
 
 

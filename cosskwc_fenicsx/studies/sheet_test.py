@@ -14,6 +14,7 @@ import numpy as np
 from mpi4py import MPI
 
 from cosskwc_fenicsx.analysis.analysed_store import AnalysedStore
+from cosskwc_fenicsx.analysis.stress_strain import PROOF_STRAIN
 from cosskwc_fenicsx.case.stages.stage import USUAL_RATE
 from cosskwc_fenicsx.checkpoint.starting import last_state_in
 from cosskwc_fenicsx.output.files import CHECKPOINTS, PLOTS, RUN_RECORD, SHEET_TABLES
@@ -25,7 +26,7 @@ from cosskwc_fenicsx.runtime.errors import InputError, option_name
 from cosskwc_fenicsx.runtime.parallel import on_root
 from cosskwc_fenicsx.runtime.progress import Progress
 from cosskwc_fenicsx.studies import curves
-from cosskwc_fenicsx.studies.curves import PROOF_STRAIN, R_STRAINS, TensileTest
+from cosskwc_fenicsx.studies.curves import R_STRAINS, TensileTest
 from cosskwc_fenicsx.studies.figures import draw_sheet_test
 from cosskwc_fenicsx.studies.specimen import Specimen
 

@@ -73,10 +73,10 @@ def test_a_temperature_that_changes_nothing_is_named(bicrystal):
 
 
 def test_a_case_past_the_memory_is_refused_unless_it_has_more_machines(bicrystal):
-    case = bicrystal(mesh={"size": ["1 mm"] * 3, "cells": [1000] * 3}, microstructure=CRYSTAL)
+    case = bicrystal(mesh={"size": ["1 mm"] * 3, "cells": [800] * 3}, microstructure=CRYSTAL)
     with pytest.raises(InputError, match=r"needs about .* [TP]B .* Use cells .* times as large"):
         check_case(case)
-    assert "4,012,012,004 unknowns" in check_case(case, machines=10**7).lines[0]
+    assert "2,055,689,604 unknowns" in check_case(case, machines=10**7).lines[0]
 
 
 @pytest.mark.parametrize(
@@ -93,6 +93,20 @@ def test_the_memory_limit_of_a_job_counts(tmp_path, groups, files):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text + "\n")
     assert machine_memory(tmp_path) == 1000
+
+
+def test_a_case_past_petscs_indices_is_refused(bicrystal, monkeypatch):
+    mesh = {"size": ["20 um"] * 3, "cells": [900] * 3, "degree": 1, "periodic": None}
+    huge = bicrystal().updated({"kinematics": "spatial", "mesh": mesh})
+    monkeypatch.setattr("cosskwc_fenicsx.checks.report.machine_memory", lambda: 1e18)
+    with pytest.raises(InputError, match="5,120,028,907 unknowns, .* 32-bit"):
+        check_case(huge, machines=5000)
+    smaller = huge.updated({"mesh": {"cells": [200] * 3}})
+    with pytest.raises(InputError, match="entries on each rank.* Use 6 ranks"):
+        check_case(smaller, ranks=2)
+    assert check_case(smaller, ranks=6).lines
+    monkeypatch.setattr("cosskwc_fenicsx.runtime.backend.has_long_indices", lambda: True)
+    assert check_case(huge, machines=5000).lines
 
 
 def test_the_memory_estimate_counts_what_each_rank_adds():

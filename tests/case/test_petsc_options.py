@@ -100,3 +100,9 @@ def test_methods_tolerances_and_reports_on_the_screen_are_taken(loaded):
         "log_view": True,
     }
     assert loaded(options).solver.petsc == options
+
+
+def test_the_options_of_gamgs_coarsener_take_its_prefix(loaded):
+    prefix = "fieldsplit_displacement_pc_gamg_mat_coarsen"
+    options = {f"{prefix}_type": "misk", f"{prefix}_misk_distance": 2, "pc_gamg_asm_hem_aggs": 1}
+    assert loaded(options).solver.petsc == options

@@ -22,7 +22,7 @@ REASONS = {
     "outside.tesr": "does not hold 4 numbers",
     "zeros.cpr": "belongs to another map",
     "zeros.ang": "not a text file",
-    "columns.txt": "3 columns have titles",
+    "columns.txt": "no column is named x",
     "long.ori": "the limit is 1,000,000 orientations",
     "deep.yaml": "nested over 100 deep",
 }

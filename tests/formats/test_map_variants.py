@@ -194,7 +194,7 @@ def test_columns_may_hold_text_and_a_spoilt_first_row_is_not_skipped(read):
     assert [phase.name for phase in scan.phases] == names[::2]
     assert_array_equal(scan.phase_numbers, [0, -1, 1] * 3)
     for cell in ("n/a", "#DIV/0!"):
-        with pytest.raises(InputError, match=f'line 2 has "{cell}"'):
+        with pytest.raises(InputError, match=f'line 2: "{cell}" is not'):
             read(text.replace("\n0", f"\n{cell}", 1), ".csv")
 
 

@@ -151,6 +151,7 @@ def test_one_energy_and_mobility_leave_as_many_grains_as_threshold_dynamics(simu
     case = polycrystal(100).updated({"material": UNIFORM})
     left = simulate(case).grains(-1).count
     print("grains left:", left)
+    # A known miss, which the README states: many sides are under two widths long, and too tense.
     assert 68 <= left <= 77
 
 

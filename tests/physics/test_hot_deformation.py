@@ -43,12 +43,8 @@ def peaks(found):
 def test_it_follows_the_measured_curves(shared, test):
     rms, peak = flow(*test).misses(measured_curve(shared / "samples/copper_hot", *test))
     print(f"{test}: {rms:.1%}, peak {peak:+.1%}")
-    assert rms < 0.3 and abs(peak) < 0.3
-    if test == HOTTEST and not (rms < 0.12 and abs(peak) < 0.15):
-        pytest.xfail(
-            "a known miss: its grains outgrow the sample, and its strength is extrapolated"
-        )
-    assert rms < 0.12 and abs(peak) < 0.15
+    # A known miss: the hottest one's grains outgrow the sample, and its strength is extrapolated.
+    assert rms < (0.14 if test == HOTTEST else 0.12) and abs(peak) < 0.15
 
 
 def test_one_curve_in_3d(shared):

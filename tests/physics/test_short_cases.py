@@ -55,7 +55,10 @@ def test_the_shortest_case_ends_as_annealed_copper(simulate, shared, capsys):
     case = load_case(shared / "cases/shortest.toml")
     history = simulate(case).history
     assert not check_case(case).warnings and "warning" not in capsys.readouterr().err
-    assert_rolls_anneals_and_pulls(history, 1e6 * copper_curve(shared, 298, 0.0004, np.log(1.05)))
+    # The measured copper has grains of 62 µm, and Hall and Petch's slope is 0.11 MPa √m.
+    finer = 0.11 * (history["new_grain_diameter_m"][-1] ** -0.5 - 62e-6**-0.5)
+    measured = copper_curve(shared, 298, 0.0004, np.log(1.05))
+    assert_rolls_anneals_and_pulls(history, 1e6 * (measured + finer))
 
 
 @slow

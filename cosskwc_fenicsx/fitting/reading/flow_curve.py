@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from cosskwc_fenicsx.analysis.stress_strain import PROOF_STRAIN
 from cosskwc_fenicsx.fitting.reading.curve_columns import (
     ENGINEERING,
     LARGEST_STRAIN,
@@ -23,7 +24,6 @@ from cosskwc_fenicsx.runtime.quantity_text import stress_text
 
 SECONDS = {"ms": 1e-3, "s|secs?|seconds?": 1.0, "mins?|minutes?": 60.0, "h|hrs?|hours?": 3600.0}
 ZERO_KELVIN = {"K|kelvin": 0.0, "C|degC|celsius": 273.15}
-_PROOF_STRAIN = 0.002
 _MOST_POINTS = 60
 _FEWEST_STRAIGHT = 4  # rows that show an elastic slope
 
@@ -184,7 +184,7 @@ def _fitted_rows(
     is_tension: bool,
     notes: list[str],
 ) -> np.ndarray:
-    used = (strain - stress / modulus >= _PROOF_STRAIN) & (stress > 0)
+    used = (strain - stress / modulus >= PROOF_STRAIN) & (stress > 0)
     if given.strains is not None:
         if np.shape(given.strains) != (2,) or not 0 <= given.strains[0] < given.strains[1]:
             raise InputError(f"{table.name}: strains: expected the least and then the largest")

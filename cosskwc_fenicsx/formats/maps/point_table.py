@@ -1,7 +1,7 @@
 """A table of points or orientations, whose line of titles is known by the names in it."""
 
 import re
-from itertools import islice, takewhile
+from itertools import takewhile
 
 import numpy as np
 
@@ -38,7 +38,7 @@ class PointTable(Table):
 
     def _names_in(self, line: str) -> list[str]:
         found = () if _DESCRIPTION.match(line) else readings(line, self.syntax)
-        return next(filter(are_titles, islice(found, 1)), [])
+        return next(filter(are_titles, found), [])
 
     def _are_titles(self, line: str) -> bool:
         return bool(self._names_in(line))
