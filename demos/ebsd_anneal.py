@@ -50,7 +50,7 @@ if demo.is_root:
     case, first, last = load_case(path), results.grains(0), results.grains(-1)
     turned = turns_from(case, last.orientations)
     small = "A grain under three widths across turns into its neighbours as it vanishes."
-    why = small if last.diameters[turned.argmax()] < 3 * width * MICROMETRE else None
+    why = (5, small) if last.diameters[turned.argmax()] < 3 * width * MICROMETRE else None
     energy = results.history["boundary_energy_J_per_m3"]
     demo.compare("grains in the map", case.domain.grains.count)
     demo.compare("grains on the mesh", first.count)

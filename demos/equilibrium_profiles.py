@@ -40,7 +40,10 @@ if demo.is_root:
         both[1].legend()
 
     for cells, results in runs.items():
-        mark = {"within": 0.01, "known_miss": "Too coarse a mesh." if cells == 200 else None}
+        mark = {
+            "within": 0.01,
+            "known_miss": (0.08, "Too coarse a mesh.") if cells == 200 else None,
+        }
         energy, lowest = boundary_energy(results, RELAXED), results.history["eta_min"][RELAXED]
         demo.compare(f"{cells} cells: energy, J/m^2", energy, FLAT_ENERGY[15], **mark)
         demo.compare(f"{cells} cells: least eta", lowest, exact.eta_min, **mark)

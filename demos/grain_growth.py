@@ -34,15 +34,16 @@ if demo.is_root:
     any_turn = turns_from(case, tracks.orientations[is_there]).max()
 
     is_followed = np.diff(times).max() * MOBILITY * energy < 0.1 * mean_areas[0]
-    sparse = None if is_followed else "Only slow grains keep their neighbours between these frames."
+    why = "Only slow grains keep their neighbours between these frames."
+    sparse = None if is_followed else (0.5, why)
     vanishing = "A grain under three widths across turns into its neighbours as it vanishes."
-    small = None if demo.arguments.diameter >= 8 else vanishing
+    small = None if demo.arguments.diameter >= 8 else (5, vanishing)
 
     demo.compare("mean energy of the boundaries, J/m^2", energy)
     demo.compare("slope over that of the law", slope / unit, 1, within=0.15, known_miss=sparse)
     demo.compare("grains at the end", counts[-1])
     demo.compare("largest turn of a grain that lasts, deg", turn, 0, absolute=0.5, known_miss=small)
-    demo.compare("  and of any", any_turn, 0, absolute=0.5, known_miss=vanishing)
+    demo.compare("  and of any", any_turn, 0, absolute=0.5, known_miss=small or (1, vanishing))
     demo.compare("new grains", len(lasts) - counts[0], 0, absolute=0, known_miss=small)
     rises = np.diff(results.history["free_energy_J_per_m3"]) > 0
     demo.compare("steps in which the energy rose", rises.sum(), 0, absolute=0)

@@ -31,7 +31,7 @@ if demo.is_root:
     demo.compare("largest turn of a growing grain, deg", np.degrees(turns.max()), 0, absolute=0.5)
     balance = history["dissipated_energy_J_per_m3"][-1] / lost
     why = "This is the error of the time steps, and falls with solver.tolerance."
-    demo.compare("dissipated over lost energy", balance, 1, within=0.01, known_miss=why)
+    demo.compare("dissipated over lost energy", balance, 1, within=0.01, known_miss=(0.03, why))
 
     with demo.figure("grains", columns=3, panel=(4.6, 4.6)) as (before, after, sizes):
         for axes, index in ((before, 0), (after, -1)):

@@ -119,7 +119,9 @@ def compare():
         demo.compare(f"velocity with tau* = {tau_star}, nm/s", speed, exact, within=0.03)
     speed = 1e9 * velocity(results, *STEADY)
     why = "The eigen-rotation's mobility is averaged over cells here. At points it pins boundaries."
-    demo.compare("velocity against the paper's, nm/s", speed, 9.6, within=0.03, known_miss=why)
+    demo.compare(
+        "velocity against the paper's, nm/s", speed, 9.6, within=0.03, known_miss=(0.08, why)
+    )
     for field in list(NAMES)[1:]:
         late = 1e9 * velocity(results, 300, 400, field)
         demo.compare(f"velocity of {field} from 300 to 400 s, nm/s", late, speed, within=0.03)

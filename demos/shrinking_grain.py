@@ -75,7 +75,7 @@ if demo.is_root:
     demo.compare("  factor left, as width / radius -> 0", by_bend(0), 1, within=0.03)
     demo.compare("departure from a line / first area", scatter, 0, absolute=0.01)
     why = "In the paper's model a small grain turns towards its neighbour."
-    demo.compare("final angle, deg", angles[-1], MISORIENTATION, absolute=0.5, known_miss=why)
+    demo.compare("final angle, deg", angles[-1], MISORIENTATION, absolute=0.5, known_miss=(1, why))
     demo.compare("out of round at the end", np.ptp(radii[-1]) / radii[-1].mean(), 0, absolute=0.02)
 
     with demo.figure("shrinking_grain", columns=3, panel=(4.2, 3.8)) as (shape, area, rate):

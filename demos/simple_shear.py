@@ -75,7 +75,7 @@ def compare(name):
     why = "The paper's own appendix and data give our values, and not those of its text."
     for key, printed in (("12", 70.8), ("11", -12.1)):
         quantity = f"{name}: mean stress {key} against the paper's text, MPa"
-        demo.compare(quantity, means[key], printed, within=0.01, known_miss=why)
+        demo.compare(quantity, means[key], printed, within=0.01, known_miss=(0.06, why))
 
 
 if demo.is_root:

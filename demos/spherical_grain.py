@@ -63,13 +63,15 @@ def report(demo, case, results):
     flat = boundary_properties(case.material, f"{angles[-1]} deg")["energy_J_per_m2"]
     small = "The sphere is only four widths in radius. It turns, and is far from a sharp one."
     rates = rate / MICROMETRE**2, RATE / MICROMETRE**2
-    demo.compare("-dR^2/dt, um^2/s", *rates, within=0.1, known_miss=small)
-    demo.compare("energy per area at the end, J/m^2", energy, flat, within=0.1, known_miss=small)
+    demo.compare("-dR^2/dt, um^2/s", *rates, within=0.1, known_miss=(0.6, small))
+    demo.compare(
+        "energy per area at the end, J/m^2", energy, flat, within=0.1, known_miss=(0.25, small)
+    )
     released = -np.diff(results.history["boundary_energy_J_per_m3"][[0, -1]])[0]
     dissipated = np.diff(results.history["dissipated_energy_J_per_m3"][[0, -1]])[0]
     demo.compare("dissipated against released energy, J/m^3", dissipated, released, within=0.02)
     turned = angles[-1], MISORIENTATION
-    demo.compare("misorientation at the end, deg", *turned, absolute=0.5, known_miss=small)
+    demo.compare("misorientation at the end, deg", *turned, absolute=0.5, known_miss=(2, small))
     demo.compare("out of round at the end", radii[-1].std() / radii[-1].mean(), 0, absolute=0.02)
 
     with demo.figure("spherical_grain", columns=3, panel=(4.4, 3.8)) as (shape, law, stresses):

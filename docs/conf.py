@@ -1,6 +1,7 @@
 """Sphinx's settings. The source is the repository's root, and the README is the front page."""
 
 import html
+import posixpath
 import re
 import shutil
 
@@ -32,13 +33,14 @@ _SPACE_BEFORE_UNIT = re.compile(r"(?<=\d) (?=%|(?:[µnm]?m|[kMG]?Pa|[MG]i?B|s|K|
 
 
 def add_menu(app, name, source):
-    """One section for each row of the README's table of pages."""
+    """One section for each row of the table of contents."""
     if name != root_doc:
         return
-    for caption, links in re.findall(
-        r"^\| (.+?) \| (.*\]\(.*) \|$", source[0].split("## Pages")[1], re.M
-    ):
-        pages = "\n".join(re.findall(r"\]\((.+?)\.(?:md|rst)\)", links))
+    source[0] += "\n```{toctree}\n:hidden:\ndocs/contents\n```\n"
+    contents = (app.confdir / "contents.md").read_text(encoding="utf-8")
+    for caption, links in re.findall(r"^\| (.+?) \| (.*\]\(.*) \|$", contents, re.M):
+        paths = re.findall(r"\]\((.+?)\.(?:md|rst)\)", links)
+        pages = "\n".join(posixpath.normpath(f"docs/{path}") for path in paths)
         source[0] += f"\n```{{toctree}}\n:hidden:\n:caption: {caption}\n{pages}\n```\n"
 
 

@@ -1,6 +1,8 @@
 """The examples in the README and in docs/ work as they are printed."""
 
+import doctest
 import inspect
+import pkgutil
 import re
 import shutil
 import tomllib
@@ -12,7 +14,10 @@ from scipy.spatial.transform import Rotation
 
 import cosskwc_fenicsx
 from cosskwc_fenicsx import Case, Results, calibration, fitting, load_case, run, studies
+from cosskwc_fenicsx.fitting.outcome import Comparison
 from cosskwc_fenicsx.formats.maps.ang import write_ang
+from cosskwc_fenicsx.model.annealing.solutes import solute_drag
+from cosskwc_fenicsx.model.annealing.subgrains import Subgrains
 
 REPOSITORY = Path(__file__).parent.parent
 DOCS = REPOSITORY / "docs"
@@ -22,7 +27,9 @@ _BLOCK = re.compile(r"(?:Write this as `(\S+)`:\n\n)?```(\w+)\n(.*?)```", re.S)
 # The first is followed in order, and the second is tested with the schema.
 WHOLE_PAGES = ("tutorial.md", "case-file.md")
 RUN_ELSEWHERE = ("tutorial.md", "energy-term.md", "own-mesh.md")
-RUN_ELSEWHERE += ("fitting.md", "sweeps.md", "jupyter.md", "texture.md", "strength.md")
+RUN_ELSEWHERE += ("fitting.md", "texture.md", "strength.md")
+# The notebook and the sweep have tests of their own.
+TESTED_APART = ("rolled", "results.draw", "sweep/")
 
 
 def blocks(language, pages, marks=()):
@@ -30,7 +37,7 @@ def blocks(language, pages, marks=()):
         pytest.param(text, id=f"{page.stem}-{number}", marks=marks)
         for page in pages
         for number, (_, kind, text) in enumerate(_BLOCK.findall(page.read_text(encoding="utf-8")))
-        if kind == language
+        if kind == language and not (page.stem == "python" and any(w in text for w in TESTED_APART))
     ]
 
 
@@ -69,7 +76,7 @@ def test_python_examples_run(text, folder):
 
 @pytest.mark.parametrize(
     "text",
-    blocks("sh", [DOCS / f"{n}.md" for n in ("parameters", "analysis", "microstructures")])
+    blocks("sh", [DOCS / f"{n}.md" for n in ("paper/parameters", "analysis", "microstructures")])
     + blocks("sh", [DOCS / "pictures.md"], pytest.mark.slow),
 )
 def test_commands_succeed(text, folder, launch):
@@ -83,7 +90,9 @@ def test_parts_of_case_files_fit_the_schema(text, folder):
         (folder / name).touch()
     if text.startswith("interaction"):
         plasticity = (DOCS / "plasticity.md").read_text(encoding="utf-8")
-        text = _BLOCK.search(plasticity)[3].replace("interaction = 0.12\n", text)
+        text = next(
+            block for *_, block in _BLOCK.findall(plasticity) if "storage" in block
+        ).replace("interaction = 0.12\n", text)
     tables = {
         "kinematics": "spatial",
         "mesh": {"size": ["20 um"] * 2, "cells": [4, 4], "periodic": [True] * 2},
@@ -135,7 +144,7 @@ def test_the_tutorial_can_be_followed(launch, tmp_path, monkeypatch, capsys):
     assert Results("rolled").history["recrystallised_fraction"][-1] >= 0.95
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(REPOSITORY)))
 def test_links_lead_somewhere(page):
     prose = _BLOCK.sub("", page.read_text(encoding="utf-8"))
     for path, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", prose):
@@ -171,3 +180,47 @@ def test_public_functions_document_their_parameters(member):
 def test_the_gallery_has_every_demo():
     shown = set(re.findall(r"demos/(\w+)\.py", (DOCS / "gallery.md").read_text("utf-8")))
     assert shown == {path.stem for path in (REPOSITORY / "demos").glob("*.py")}
+
+
+def test_the_manual_stays_short():
+    pages = [page for page in DOCS.rglob("*.md") if page.name != "case-file.md"]
+    assert sum(len(page.read_text(encoding="utf-8").split()) for page in pages) < 35_000
+
+
+@pytest.fixture(scope="module")
+def with_a_rolled_run(tmp_path_factory):
+    """The folder in which the docstrings' examples run."""
+    folder = tmp_path_factory.mktemp("docstrings")
+    shutil.copy(MIGRATION, folder / "case.toml")
+    case = Case(
+        mesh={"size": ["40 um"] * 2, "periodic": [True] * 2, "points_across_grain": 6},
+        microstructure={"type": "voronoi", "count": 9},
+        material={"preset": "copper"},
+        output={"plots": False},
+        stage=[{"roll": "10 %"}],
+    )
+    run(case, folder / "rolled", quiet=True)
+    return folder
+
+
+def with_examples():
+    """Every class of the Python reference, and the laws that it has no page for."""
+    page = (DOCS / "api.rst").read_text(encoding="utf-8")
+    names = re.findall(r"auto(?:class|exception):: (?:cosskwc_fenicsx\.)?([\w.]+)", page)
+    found = [pkgutil.resolve_name(f"cosskwc_fenicsx.{name}") for name in names]
+    found += [getattr(module, name) for module in (fitting, studies) for name in module.__all__]
+    found += [Subgrains, solute_drag]
+    slow = (fitting.Fit, Comparison, studies.SheetTest, studies.TensileTest)
+    return [
+        pytest.param(each, id=each.__name__, marks=[pytest.mark.slow] * (each in slow))
+        for each in found
+        if inspect.isclass(each) or ">>>" in each.__doc__
+    ]
+
+
+@pytest.mark.parametrize("member", with_examples())
+def test_a_docstrings_example_runs(member, with_a_rolled_run, monkeypatch):
+    monkeypatch.chdir(with_a_rolled_run)
+    example = doctest.DocTestParser().get_doctest(member.__doc__, {}, member.__name__, None, None)
+    failed, tried = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(example)
+    assert tried and not failed

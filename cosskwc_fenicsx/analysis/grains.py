@@ -36,7 +36,7 @@ _CELLS_AT_ONCE = 2**15
 
 @dataclass(frozen=True, eq=False)
 class GrainMap:
-    """A frame's grains, from the largest down. They fill the mesh, up to the boundaries' middles.
+    """The grains of one frame, from the largest down. They fill the mesh.
 
     Attributes:
         labels: Each cell's grain.
@@ -51,6 +51,12 @@ class GrainMap:
         boundary_areas: Each pair's, in m²; lengths in 2D. What lies in particles is left out.
         is_sigma3: Whether each pair of cubic crystals is a twin, within Brandon's 8.66°.
         phases: Each grain's phase, by its place in `Results.phases`.
+
+    Example:
+        >>> from cosskwc_fenicsx import Results
+        >>> grains = Results("rolled").grains(0)
+        >>> print(grains.count, f"grains in {grains.volumes.sum() * 1e12:.0f} um^2")
+        9 grains in 1600 um^2
     """
 
     labels: np.ndarray

@@ -22,6 +22,12 @@ class Jmak:
         rate: k, in 1/s.
         start: t₀, in s.
         largest_gap: From the fractions that were fitted.
+
+    Example:
+        >>> from cosskwc_fenicsx.analysis.kinetics import Jmak
+        >>> law = Jmak(exponent=2.0, rate=0.1, start=0.0, largest_gap=0.0)
+        >>> print(law.fractions([0, 10, 20]).round(2))
+        [0.   0.63 0.98]
     """
 
     exponent: float
@@ -41,13 +47,21 @@ class Jmak:
 
 @dataclass(frozen=True, eq=False)
 class Recrystallisation:
-    """The recrystallised share of what was deformed, at each step of one stage.
+    """The recrystallised fraction of the deformed metal against time, in one stage.
 
     Attributes:
         stage: Its name.
         times: In s, from its start.
         fractions: From 0 to 1.
         first_fraction: That before the stage, and before its nuclei.
+
+    Example:
+        >>> import numpy as np
+        >>> from cosskwc_fenicsx.analysis.kinetics import Recrystallisation
+        >>> times = np.linspace(0, 20, 101)
+        >>> curve = Recrystallisation("anneal", times, 1 - np.exp(-((times / 10) ** 3)), 0.0)
+        >>> print(f"{curve.jmak().exponent:.1f}")
+        3.0
     """
 
     stage: str

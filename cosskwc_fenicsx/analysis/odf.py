@@ -36,6 +36,12 @@ class Odf:
         sample_symmetry: Whether it has been given the orthotropic symmetry of a rolled sheet.
         index: The texture index, which is the mean square of the density. It is 1 for a random
             texture, as what a finite number of grains would add has been taken out.
+
+    Example:
+        >>> from cosskwc_fenicsx import Results
+        >>> odf = Results("rolled").odf(-1)
+        >>> odf.section(45, range(0, 91, 5), range(0, 91, 5)).shape
+        (19, 19)
     """
 
     def __init__(

@@ -13,11 +13,17 @@ PROOF_STRAIN = 0.002
 
 @dataclass(frozen=True, eq=False)
 class StressStrain:
-    """Volume means, for each row of the history.
+    """A run's flow curve: the mean strain and stress at each row of the history.
 
     Attributes:
         strain: Symmetric tensors, shaped (rows, 3, 3).
         stress: The same, in Pa.
+
+    Example:
+        >>> from cosskwc_fenicsx import Results
+        >>> curve = Results("rolled").stress_strain()
+        >>> print(f"{curve.equivalent_strain[-1]:.2f}")  # 2/√3 of the thickness strain
+        0.12
     """
 
     strain: np.ndarray

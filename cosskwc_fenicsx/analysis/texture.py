@@ -22,13 +22,19 @@ _PRODUCTS_AT_ONCE = 2**18
 
 @dataclass(frozen=True, eq=False)
 class PoleFigure:
-    """Directions on the upper hemisphere, each of which also stands for its opposite.
+    """A pole figure or an inverse one: weighted directions on the upper hemisphere.
 
     Attributes:
         directions: Unit vectors, shaped (grains, equivalents, 3).
         weights: Each grain's share of the volume. At finite strain, where grains bend and split,
             the rows are up to 20,000 material points in place of grains.
         view: Its rows are the projection's right, top and centre, in the axes of `directions`.
+
+    Example:
+        >>> from cosskwc_fenicsx import Results
+        >>> poles = Results("rolled").pole_figure(-1, (1, 1, 1))
+        >>> poles.directions.shape[1:]
+        (4, 3)
     """
 
     directions: np.ndarray
@@ -78,7 +84,7 @@ class PoleFigure:
 
 @dataclass(frozen=True, eq=False)
 class Misorientations:
-    """The disorientations of neighbouring grains.
+    """The distribution of the disorientations between neighbouring grains.
 
     Attributes:
         angles_deg: Each pair's angle.
@@ -86,6 +92,12 @@ class Misorientations:
         density_per_deg: The share of the pairs, or of their length, in each bin, over its width.
         random_per_deg: The same for random orientations: Mackenzie's distribution for a cubic
             crystal in space, and a uniform one where all turn about one axis.
+
+    Example:
+        >>> from cosskwc_fenicsx import Results
+        >>> angles = Results("rolled").misorientations(0)
+        >>> bool(angles.angles_deg.max() < 62.8)  # the most that two cubes can differ
+        True
     """
 
     angles_deg: np.ndarray

@@ -30,6 +30,12 @@ class GrainTracks:
         dislocation_densities: In 1/m², and NaN where it is not there.
         numbers: For each frame, the number of each grain of its `GrainMap`.
         pairs: For each frame, the numbers of the grains that are neighbours.
+
+    Example:
+        >>> from cosskwc_fenicsx import Results
+        >>> tracks = Results("rolled").tracks()
+        >>> print(f"{tracks.diameters[-1, 0] / tracks.diameters[0, 0]:.2f}")  # rolling keeps areas
+        1.00
     """
 
     times: np.ndarray

@@ -53,7 +53,7 @@ from cosskwc_fenicsx.runtime.limits import MAX_STAGES, MAX_STEPS
 
 
 class Case(Section):
-    """Everything that defines a simulation.
+    """A simulation's sample, metal and stages, with the keys of a case file.
 
     Each table is an attribute that holds SI floats, with every default filled in. In a case of
     several phases, `material` is the first of them that slips.
@@ -64,6 +64,17 @@ class Case(Section):
 
     Raises:
         InputError: With every mistake that it finds.
+
+    Example:
+        >>> from cosskwc_fenicsx import Case
+        >>> case = Case(
+        ...     mesh={"periodic": [True, True]},
+        ...     microstructure={"type": "voronoi", "count": 16, "diameter": "20 um"},
+        ...     material={"preset": "copper"},
+        ...     stage=[{"roll": "50 %"}],
+        ... )
+        >>> case.strain, case.material.boundary.energy
+        ('finite', 0.5)
     """
 
     kinematics: Literal["plane", "spatial"] = Field(

@@ -168,7 +168,7 @@ class Solver(Section):
     petsc: Annotated[dict[str, Any], BeforeValidator(checked_options)] = Field(
         default_factory=dict,
         description="PETSc options, such as `{ snes_rtol = 1e-9, snes_monitor = true }`, of those "
-        "that [can neither write files nor run code](numerics.md#options-in-a-case).",
+        "that [can neither write files nor run code](troubleshooting.md#options-in-a-case).",
     )
 
 

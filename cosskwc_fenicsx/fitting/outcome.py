@@ -35,6 +35,17 @@ class Comparison:
         misfits: Their differences, over the measured size, or else over 1 for a fraction. A stress
             counts as no less than 30 % of its curve's largest.
         is_held_out: Whether it is a prediction.
+
+    Example:
+        >>> from cosskwc_fenicsx.fitting import Measurement, fit
+        >>> columns = {
+        ...     "true strain": [0.02, 0.05, 0.1, 0.2],
+        ...     "true stress (MPa)": [60, 98, 150, 215],
+        ... }
+        >>> curve = Measurement(columns, test="compression", rate="1e-3 1/s")
+        >>> found = fit("rolled/case.toml", curve, ["hardening_modulus"], quiet=True)
+        >>> print(found.comparisons[0].measured / 1e6)
+        [ 60.  98. 150. 215.]
     """
 
     name: str
@@ -46,7 +57,7 @@ class Comparison:
 
 
 class Fit:
-    """What `fit` returns.
+    """The constants that `fit` has found, with their uncertainties and misfits.
 
     Attributes:
         values: The constants by name, in SI units.
@@ -54,6 +65,18 @@ class Fit:
         case: The case with these values.
         comparisons: One for each curve, or for each quantity and temperature of an anneal.
         warnings: What to know before using the values.
+
+    Example:
+        >>> from cosskwc_fenicsx.fitting import Measurement, fit
+        >>> columns = {
+        ...     "true strain": [0.02, 0.05, 0.1, 0.2],
+        ...     "true stress (MPa)": [60, 98, 150, 215],
+        ... }
+        >>> curve = Measurement(columns, test="compression", rate="1e-3 1/s")
+        >>> found = fit("rolled/case.toml", curve, ["hardening_modulus"], quiet=True)
+        >>> low, high = found.intervals["hardening_modulus"]
+        >>> bool(low < found.values["hardening_modulus"] < high)
+        True
     """
 
     def __init__(self, case: Case, model: Model, found: Estimate) -> None:

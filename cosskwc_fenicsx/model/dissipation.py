@@ -1,6 +1,6 @@
 """The viscous potentials, their mobility functions, and recovery behind a moving boundary.
 
-Numbers are those of the equations of Ask et al. (2018), and docs/symbols.md has the units.
+Numbers are those of the equations of Ask et al. (2018), and docs/paper/equations.md has the keys.
 Vectors are in the crystal frame. Ω^η and Ω^θ appear as their Legendre transforms, in the rates,
 because the balance laws need the stress for a given rate.
 """

@@ -33,13 +33,19 @@ def junction_slip(paired: Any, total: Any) -> Any:
 
 @dataclass(frozen=True)
 class InternalVariable:
-    """A part of a law's history. It starts from zero, or from `SlipLaw.first_values`.
+    """A state variable of a slip law. It starts from zero, or from `SlipLaw.first_values`.
 
     Args:
         per_system: Whether each slip system has its own value.
         unit: It ends the name of the variable's field.
         recovery: Where a moving boundary leaves a fraction of the dislocations, it leaves that
             fraction to this power of the variable. The default suits a stress, which goes as √ρ.
+
+    Example:
+        >>> from cosskwc_fenicsx import InternalVariable
+        >>> variables = {"back_stress": InternalVariable(per_system=True, unit="Pa")}
+        >>> variables["back_stress"].recovery
+        0.5
     """
 
     per_system: bool = True
@@ -93,7 +99,7 @@ class Crystal:
 
 
 class Point:
-    """What a law's expressions may depend on. Each internal variable is an attribute too.
+    """A material point as a slip law sees it. Each internal variable is an attribute too.
 
     Attributes:
         densities: Each system's dislocation density.
@@ -108,6 +114,23 @@ class Point:
         twin_shears: Plain numbers: for a twin system the shear of a whole twin, and else 0.
         shear_modulus: μ.
         line_energy: λ.
+
+    Example:
+        A threshold that follows the forest dislocations:
+
+        >>> import ufl
+        >>> from cosskwc_fenicsx import load_case
+        >>> from cosskwc_fenicsx.model.slip_laws import VoceLaw
+        >>> class Forest(VoceLaw):
+        ...     def thresholds(self, point):
+        ...         taylor = point.line_energy * point.shear_modulus * point.burgers_vector
+        ...         return [taylor * ufl.sqrt(forest) for forest in point.forests]
+        >>> law = Forest(
+        ...     exponent=9.0, initial_strength=1e7, saturation_strength=9e7, hardening_modulus=2e8
+        ... )
+        >>> case = load_case("case.toml").updated({"material": {"plasticity": {"law": law}}})
+        >>> len(case.material.plasticity.schmid)
+        12
     """
 
     densities: Expr
@@ -131,7 +154,10 @@ class Point:
 
 
 class SlipLaw(ABC):
-    """Subclass it, annotate the parameters, and give their values as keywords.
+    """The base of flow and hardening laws. Subclass it, and annotate the parameters.
+
+    A system under the resolved shear stress τ slips at the rate Ω′(u) sign(τ - X). Its overstress
+    is u = <∣τ - X∣ - R>/K, and the methods give Ω, X, R and K in UFL.
 
     Parameters that are floats or a `TemperatureTable` reach the methods as UFL scalars, so that a
     new value needs no new kernel. A dictionary of those by family reaches them as a UFL vector,
@@ -139,6 +165,18 @@ class SlipLaw(ABC):
 
     Args:
         values: The parameters, in SI units.
+
+    Example:
+        >>> from cosskwc_fenicsx import SlipLaw
+        >>> class Norton(SlipLaw):
+        ...     strength: float
+        ...     def flow_potential(self, overstress, point):
+        ...         return 1e-3 * overstress**11 / 11
+        ...     def viscous_stresses(self, point):
+        ...         return self.strength
+        >>> plasticity = {"slip_systems": "fcc", "law": Norton(strength=50e6)}
+        >>> plasticity["law"].strength
+        50000000.0
     """
 
     @property

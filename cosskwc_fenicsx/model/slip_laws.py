@@ -157,6 +157,14 @@ class DislocationLaw(PowerLaw):
 
     ρ^α is a system's dislocation density, h the `interaction`, τ_f the `friction_stress`, λ the
     `line_energy`, μ the shear modulus and b the Burgers vector.
+
+    Example:
+        >>> from cosskwc_fenicsx.model.slip_laws import DislocationLaw
+        >>> law = DislocationLaw(
+        ...     exponent=5.0, viscous_stress=10e6, storage=0.05, annihilation_distance=0.5e-9
+        ... )
+        >>> print(f"{(law.storage / 2 / law.annihilation_distance) ** 2:.2g}")  # ρ at saturation
+        2.5e+15
     """
 
     viscous_stress: float  # K_v
@@ -164,6 +172,7 @@ class DislocationLaw(PowerLaw):
     annihilation_distance: float  # d
 
     def viscous_stresses(self, point: Point) -> PerSystem:
+        """K_v on each system."""
         return self._slowed_by_twins(_each(self.viscous_stress, point), point)
 
     def thresholds(self, point: Point) -> PerSystem:
@@ -200,6 +209,14 @@ class VoceLaw(PowerLaw):
 
     The limit τ_s - τ₀ is multiplied by (1 + h Γ) (Γ̇/γ̇₀)^m. Γ is the slip since the crystal formed,
     h is `late_hardening`, which gives stage IV, and m is `saturation_rate_exponent`.
+
+    Example:
+        >>> from cosskwc_fenicsx.model.slip_laws import VoceLaw
+        >>> law = VoceLaw(
+        ...     exponent=20.0, initial_strength=9e6, saturation_strength=1e8, hardening_modulus=2e8
+        ... )
+        >>> list(law.variables)
+        ['hardening']
     """
 
     initial_strength: float

@@ -17,8 +17,8 @@ _PERFECT = 0.02
 # A lattice that turns by less than this within a few widths is bent, and holds no boundary.
 LEAST_BOUNDARY_ANGLE = np.radians(2)
 _LEAST_RECOVERING_ANGLE = np.radians(4.5)
-# α. A short boundary's excess tension is half of its softening, on average over crystals, and three
-# quarters of a correction arrive at such a distance. Above 1 it would undo the profiles.
+# α: a short boundary's excess tension over its softening, and over the share of a correction that
+# arrives at such a distance. See scripts/junction_constants.py. Above 1 it would undo the profiles.
 _TENSION_PER_SOFTENING = 0.7
 
 

@@ -43,7 +43,7 @@ if TYPE_CHECKING:
 
 
 class Results:
-    """The results in a folder, in SI units. Frames are indexed like a list: -1 is the last.
+    """The results in a run's folder, in SI units. Frames are indexed like a list.
 
     It needs neither DOLFINx nor the case's data files, and sees what was written when it was made.
 
@@ -52,6 +52,12 @@ class Results:
 
     Attributes:
         history: The columns of history.csv, by name.
+
+    Example:
+        >>> from cosskwc_fenicsx import Results
+        >>> results = Results("rolled")  # nine grains of copper, rolled by 10 %
+        >>> print(f"true strain {results.history['strain_22'][-1]:.3f}")
+        true strain -0.105
     """
 
     def __init__(self, directory: str | PathLike) -> None:

@@ -8,11 +8,29 @@ _are_flags = ContextVar("are_flags", default=False)
 
 
 class InputError(Exception):
-    """A case, data file or option cannot be used. The command line exits with status 2."""
+    """The error for a case, data file or option that cannot be used: exit status 2.
+
+    Example:
+        >>> from cosskwc_fenicsx import InputError, load_case
+        >>> try:
+        ...     load_case("absent.toml")
+        ... except InputError as error:
+        ...     print(error)
+        absent.toml: no such file
+    """
 
 
 class RunError(Exception):
-    """The input was accepted but the run could not finish. The command line exits with status 1."""
+    """The error for a run that began and could not finish: exit status 1.
+
+    Example:
+        >>> from cosskwc_fenicsx import RunError, run
+        >>> try:
+        ...     run("case.toml", "failed", petsc_options=["-ts_max_steps", "1"], quiet=True)
+        ... except RunError as error:
+        ...     print("stopped:", error)
+        stopped: ...
+    """
 
 
 @contextmanager

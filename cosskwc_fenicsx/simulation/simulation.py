@@ -33,13 +33,20 @@ from cosskwc_fenicsx.solver.options import RunOptions, parse_options
 
 @dataclass(frozen=True)
 class Step:
-    """An accepted time step, or a whole `relax` stage.
+    """One step of a `Simulation`: an accepted time step, or a whole `relax` stage.
 
     Attributes:
         stage: Its stage's name.
         time: At its end, in s.
         time_step: Its length, in s.
         history: Its row of the history, by column.
+
+    Example:
+        >>> from cosskwc_fenicsx import Simulation
+        >>> with Simulation("case.toml", quiet=True) as simulation:
+        ...     step = next(simulation.steps())
+        >>> print(step.stage, step.time)
+        relax 0.0
     """
 
     stage: str
@@ -49,7 +56,7 @@ class Step:
 
 
 class Simulation:
-    """A case to be stepped by a script. Make it, step it and close it on every rank of `comm`.
+    """A run that a script steps. Make it, step it and close it on every rank of `comm`.
 
     Leaving a `with` block closes it. The errors are those of `run`.
 
@@ -61,6 +68,15 @@ class Simulation:
         petsc_options: Words of a command line, as in `["-ts_rtol", "0.01"]`.
         comm: The ranks that solve it; all by default.
         quiet: Whether to print only warnings.
+
+    Example:
+        >>> from cosskwc_fenicsx import Simulation
+        >>> with Simulation("case.toml", quiet=True) as simulation:
+        ...     for step in simulation.steps():
+        ...         if step.time > 0:
+        ...             break
+        >>> simulation.stage
+        'anneal'
     """
 
     _shows_fields = True

@@ -64,6 +64,13 @@ class TensileTest:
         r: Lankford's ratio of the strains in width and thickness, from 2 % to 10 % of strain.
         strains: The curve's engineering strains.
         stresses: Its stresses.
+
+    Example:
+        >>> from cosskwc_fenicsx.studies import sheet_test
+        >>> sheet = sheet_test("rolled", grains=30, quiet=True)
+        >>> along_rd = sheet.tests[0]
+        >>> bool(along_rd.yield_stress < along_rd.tensile_strength)
+        True
     """
 
     angle_deg: float

@@ -38,12 +38,18 @@ _PAST_PEAK = 0.997  # of the highest load
 
 @dataclass(frozen=True, eq=False)
 class SheetTest:
-    """What `sheet_test` finds.
+    """A sheet's tensile tests and yield locus, as `sheet_test` finds them.
 
     Attributes:
         tests: The tensile tests at 0°, 45° and 90° to RD.
         locus: Stresses along RD and TD in Pa, as rows in order around the yield locus. Each has
             the plastic work of Rp0.2 along RD.
+
+    Example:
+        >>> from cosskwc_fenicsx.studies import sheet_test
+        >>> sheet = sheet_test("rolled", grains=30, quiet=True)
+        >>> [round(test.angle_deg) for test in sheet.tests]
+        [0, 45, 90]
     """
 
     tests: tuple[TensileTest, ...]

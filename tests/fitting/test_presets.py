@@ -1,6 +1,6 @@
 """The presets' slip laws, beside their sources.
 
-`pytest -rP -m slow` prints the figures of docs/materials.md.
+`pytest -rP -m slow` prints the figures of docs/validation/finite-strain.md.
 """
 
 import tomllib

@@ -1,4 +1,4 @@
-"""The cells of the page on Jupyter, with the first run twice as a user would."""
+"""The cells of the manual's notebook, with the first run twice as a user would."""
 
 import re
 from pathlib import Path
@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 pytestmark = pytest.mark.slow
-PAGE = (Path(__file__).parents[2] / "docs/jupyter.md").read_text("utf-8")
-CELLS = re.findall(r"```python\n(.*?)```", PAGE, re.S)
+PAGE = (Path(__file__).parents[2] / "docs/python.md").read_text("utf-8")
+CELLS = re.findall(r"```python\n(.*?)```", PAGE.split("## In Jupyter")[1].split("\n## ")[0], re.S)
 
 
 def test_the_cells_draw_a_curve_and_a_map(tmp_path, monkeypatch):

@@ -14,8 +14,9 @@ DOCS = Path(__file__).parents[2] / "docs"
 
 @pytest.fixture
 def script_of(shared_tmp_path, monkeypatch):
-    def script_of(page):
-        (text,) = re.findall(r"```python\n(.*?)```", (DOCS / page).read_text("utf-8"), re.S)
+    def script_of(page, heading="# "):
+        section = (DOCS / page).read_text("utf-8").partition(heading)[2]
+        text = re.search(r"```python\n(.*?)```", section, re.S)[1]
         monkeypatch.chdir(shared_tmp_path)
         exec(text, names := {})
         return names
@@ -41,7 +42,7 @@ def test_the_run_on_an_own_mesh_stops_on_its_condition(script_of):
 
 @pytest.mark.slow
 def test_the_sweep_gives_back_the_activation_energy_and_can_be_repeated(script_of):
-    names = script_of("sweeps.md")
+    names = script_of("python.md", "## A parameter sweep")
     slope = np.polyfit(1 / np.array(names["kelvins"]), np.log(names["half_times"]), 1)[0]
     assert 8.314 * slope == pytest.approx(120e3, rel=0.02)
-    assert script_of("sweeps.md")["half_times"] == names["half_times"]
+    assert script_of("python.md", "## A parameter sweep")["half_times"] == names["half_times"]

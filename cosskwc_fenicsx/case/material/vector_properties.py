@@ -81,7 +81,7 @@ class SpecialBoundary(Section):
 
 
 class VectorBoundary(Section):
-    """Boundaries of the [vector model](vector-model.md). Both values hold at a misorientation of
+    """Boundaries of the [vector model](boundaries.md). Both values hold at a misorientation of
     30°, and with spatial kinematics they are means over its axes."""
 
     model: Literal["vector"] = Field(description="The boundary model.")

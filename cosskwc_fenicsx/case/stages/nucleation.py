@@ -26,7 +26,8 @@ _Orientations = Annotated[
 
 
 class Nucleation(Section):
-    """[Nuclei drawn at random](nucleation.md), from the state that the run has reached."""
+    """[Nuclei drawn at random](recrystallisation.md#nuclei-that-you-prescribe), from the state
+    that the run has reached."""
 
     count: Annotated[Integer, Field(ge=1, le=MAX_GRAINS)] | None = Field(
         None, description="The number of nuclei, all added at the stage's start."

@@ -35,6 +35,12 @@ class Measurement:
         columns: Those of the strain and the stress, by title or counted from 1.
         strains: The least and the largest true strain to fit.
         hold_out: Whether to predict these data, and leave them out of the fit.
+
+    Example:
+        >>> from cosskwc_fenicsx.fitting import Measurement
+        >>> curve = Measurement("gleeble.d01", section="78.5 mm^2", gauge_length="15 mm")
+        >>> curve.hold_out
+        False
     """
 
     source: str | PathLike[str] | Mapping[str, Any]

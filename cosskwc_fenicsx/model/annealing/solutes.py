@@ -10,9 +10,16 @@ _MOST = 300.0  # in an exponent; more would overflow
 
 
 def solute_drag(binding: float, diffusivity: float, activation: float, temperature: float) -> float:
-    """The pressure per speed and per atomic fraction, 4 δ (RT)² (sinh x - x)/(V E D), x = E/RT.
+    """Cahn's drag per speed and atomic fraction, 4 δ (RT)² (sinh x - x)/(V E D), x = E/RT.
 
-    The energies are molar.
+    E is the molar `binding` energy, and D = `diffusivity` exp(-`activation`/RT). δ is the
+    boundary's half-width, and V the molar volume.
+
+    Example:
+        >>> from cosskwc_fenicsx.model.annealing.solutes import solute_drag
+        >>> cool, hot = (solute_drag(10e3, 1e-4, 120e3, kelvin) for kelvin in (500, 600))
+        >>> cool > 100 * hot
+        True
     """
     heat = gas_constant * temperature
     depth, barrier = (min(energy / heat, _MOST) for energy in (binding, activation))

@@ -51,7 +51,14 @@ def drawn_above(value: Any, mean: Any, chance: Any) -> Any:
 
 @dataclass(frozen=True)
 class Subgrains:
-    """The constants of [material.nucleation], and those of the metal that they need."""
+    """A metal's rules of subgrains and nuclei, with the constants of [material.nucleation].
+
+    Example:
+        >>> from cosskwc_fenicsx.model.annealing.subgrains import Subgrains
+        >>> rules = Subgrains(0.5, 1.5e-9, 0.0, 17, 0.005, 3e-4, 0.026, 0.09, 0.0)
+        >>> print(f"{rules.critical_radius(stored_energy=2e6):.1e}")  # 2γ/ψ, in m
+        5.0e-07
+    """
 
     boundary_energy: float
     line_tension: float  # α μ b², the energy that a unit of dislocation density stores
