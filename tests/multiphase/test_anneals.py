@@ -165,9 +165,8 @@ def test_extreme_anneals_end_as_the_metal_would(simulate, shared):
     cases = [load_case(shared / f"faults/process/{name}.toml") for name in names]
     cases[1] = cases[1].updated({"stage": {"anneal": {"duration": "200 s"}}})
     hot, thin, slow = map(simulate, cases)
-    assert (
-        hot.history["recrystallised_fraction"][-1] == pytest.approx(1) and hot.grains(-1).count <= 4
-    )
+    assert hot.history["recrystallised_fraction"][-1] == pytest.approx(1)
+    assert len(set(hot.field(-1, "crystal"))) <= 4  # each with its twins
     assert thin.case.material.boundary.width < 0.5 * UM
     # The sheet is about one grain thick, so a new grain stops where it meets its parent.
     assert thin.history["new_grain_count"][-1] > 10

@@ -69,12 +69,12 @@ def _file_rows(path: Path) -> dict[str, Sequence[str]]:
         columns = [_column(kind, units, titles) for kind in ("energy", "angle")][::-1]
     except ValueError as error:
         raise InputError(f"{first}: {error}") from None
+    values = table.read(columns, {})[0]
+    if len(lacking := np.flatnonzero(np.isnan(values).any(axis=1))):
+        raise InputError(f"{path}, {table.places[lacking[0]]}: the angle or the energy is missing")
     texts = [
-        [
-            f"{v} {unit or _unit(titles[n])}"
-            for v, unit in zip(table.numbers(n), own[n], strict=True)
-        ]
-        for n in columns
+        [f"{v} {unit or _unit(titles[n])}" for v, unit in zip(column, own[n], strict=True)]
+        for n, column in zip(columns, values.T, strict=True)
     ]
     return dict(zip(table.places, zip(*texts, strict=True), strict=True))
 
