@@ -127,3 +127,25 @@ def test_an_anneals_other_columns_are_not_taken_for_its_own(saved, other):
     head = f"time (s),temperature (K),volume fraction (%),{other}"
     ((series, _),) = read_anneals(*saved(head, [[10, 500, 12, 1], [30, 500, 58, 1]]), None)
     assert series.quantity == "fraction"
+
+
+@pytest.mark.parametrize(
+    ("titles", "row"),
+    [
+        ("Stamp,Strain,Stress (MPa)", "2024-01-02 10:00:07,{},{}"),
+        ("Strain Stress(MPa) Step Mode", "{} {} ramp up"),
+        ("Strain,Stress (MPa)", "{},{},"),
+        ("Strain\t\tStress (MPa)", "{}\t\t{}"),
+    ],
+)
+def test_other_columns_hide_no_title(saved, titles, row):
+    text = "\n".join([titles, *(row.format(*each) for each in TEST[:, 1:3])])
+    given, table = saved(text, test="compression", measure="true")
+    assert len(table.titled("MPa")) == 1
+    assert_is_the_curve(read_flow_curve(given, table, 1e6 * MODULUS))
+
+
+def test_a_remark_among_the_first_rows_drops_none_of_them(saved):
+    _, table = saved(f"{TITLES}\n0,0,0,775\nStep 2 begins", TEST[1:])
+    with pytest.raises(InputError, match="line 3: expected 4 columns"):
+        table.numbers(0)

@@ -43,8 +43,8 @@ class PointTable(Table):
     def _are_titles(self, line: str) -> bool:
         return bool(self._names_in(line))
 
-    def _lay_out(self, first: int) -> None:
-        super()._lay_out(first)
+    def _lay_out(self, first: int, surveyed: list[str]) -> None:
+        super()._lay_out(first, surveyed)
         head, cells = self._lines[:first], self.syntax.cells(self._lines[first])
         self._titled = next((n for n in range(first)[::-1] if self._names_in(head[n])), None)
         names = _described(head)

@@ -52,7 +52,7 @@ class Table:
         if not (widths := self.syntax.widths(surveyed, least_numbers)):
             raise NoRows(f"{name}: no line has two numbers; expected columns of measurements")
         first = self._first_whole_row(widths.most_common(1)[0][0], least_numbers)
-        self._lay_out(first)
+        self._lay_out(first, surveyed)
         self.start = self._start(first)
         self._end = self._after_last_row(first)
         rows = (self._cells(line[:LONGEST_LINE]) for line in [self._lines[first], *surveyed])
@@ -145,7 +145,10 @@ class Table:
                 if syntax.count_numbers(cells) or len(list(rest)) <= 3 * len(rows):
                     break
                 later = map(syntax.cells, self._lines[number : number + _SURVEYED_LINES])
-                if any(syntax.is_row(c, least_numbers) and syntax.width(c) == width for c in later):
+                are_rows = (
+                    syntax.is_row(c, least_numbers) and syntax.width(c) == width for c in later
+                )
+                if (syntax.count_words(cells) > 1 or self._are_titles(line)) and any(are_rows):
                     rows = []
             if len(rows) > _MOST_NUMERIC_HEADER_LINES:
                 break
@@ -157,12 +160,13 @@ class Table:
         """Whether a line that has numbers names the columns all the same."""
         return False
 
-    def _lay_out(self, first: int) -> None:
+    def _lay_out(self, first: int, surveyed: list[str]) -> None:
         """Set the number of columns, and whether the last takes all the words that are left."""
         cells = self.syntax.cells(self._lines[first])
         values = self.syntax.width(cells)
         self._ends_in_text = values < len(cells)
-        self.width = values + self._ends_in_text
+        rows = (row for row in map(self.syntax.cells, surveyed) if self.syntax.width(row) == values)
+        self.width = max(values + self._ends_in_text, min(map(len, rows), default=0))
 
     def _start(self, first: int) -> int:
         """Rows that lack values, or have a spoilt one, may come before the first whole row."""
