@@ -10,9 +10,10 @@ from scipy.integrate import cumulative_trapezoid, solve_ivp
 from cosskwc_fenicsx import Case
 from cosskwc_fenicsx.calibration import boundary_properties
 from cosskwc_fenicsx.demo_tools.common import MICROMETRE, Demo
+from cosskwc_fenicsx.demo_tools.vector_cases import density
 
 WIDTH, SIDE, RADIUS = 1 * MICROMETRE, 80 * MICROMETRE, 1.25 * MICROMETRE
-DENSITY = "3.9e15 m^-2"
+DENSITY = density(3)  # it stores three times the boundary energy over the width
 # The name, the table's own key, the duration in seconds, and the exponent.
 RUNS = (("at once", {"count": 100}, 4.5, 2), ("steady rate", {"rate": "25 /s"}, 6.5, 3))
 
