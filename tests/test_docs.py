@@ -124,7 +124,8 @@ def follow(page, launch):
 @pytest.mark.slow
 def test_the_fits_can_be_followed(launch, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    assert "warning" not in follow("fitting.md", launch)
+    warnings = re.findall("warning: (.*)", follow("fitting.md", launch))
+    assert warnings == ["the sample has too few grains to fix efficiency"]  # as the page says
     assert "NOT FIXED" not in Path("fit/fit.toml").read_text()
     pasted = load_case("roll_and_anneal.toml").updated(
         tomllib.loads(Path("kinetics/fit.toml").read_text())

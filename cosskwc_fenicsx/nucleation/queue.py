@@ -49,7 +49,11 @@ class Queue:
     def __init__(self, case: Case, record: Record) -> None:
         self._record, self._stage = record, case.stage[record.stage]
         self._case, self._width = case, case.material.boundary.units[0]
+        planned = record.due_time if record.stage_has_begun else None
         self._plan()
+        # A resumed run keeps its next stop, although recovery has put the embryos off since.
+        if planned is not None:
+            record.due_time = min(planned, record.due_time or np.inf)
 
     @cached_property
     def _clocks(self) -> list[MobilityClock]:

@@ -4,7 +4,7 @@ import tomllib
 import numpy as np
 import pytest
 
-from cosskwc_fenicsx import InputError
+from cosskwc_fenicsx import Case, InputError
 from cosskwc_fenicsx.boundaries.kwc.calibration.energy_table import read_energy_table
 from cosskwc_fenicsx.calibration import boundary_properties, calibrate
 from cosskwc_fenicsx.case.material.materials import KwcMaterial
@@ -151,3 +151,14 @@ def test_bad_tables_are_refused(tmp_path, text, message):
     (tmp_path / "t.csv").write_text(text)
     with pytest.raises(InputError, match=message):
         read_energy_table(tmp_path / "t.csv")
+
+
+def test_a_polycrystal_that_names_no_model_is_calibrated_for_the_papers():
+    case = Case(
+        mesh={"size": ["40 um"] * 2, "cells": [8, 8]},
+        microstructure={"type": "voronoi", "count": 4},
+        material={"preset": "copper"},
+        stage=[{"type": "relax"}],
+    )
+    calibrated = case.updated({"material": calibrate(**ENERGY, case=case).table})
+    assert (case.material.boundary_model, calibrated.material.boundary_model) == ("vector", "kwc")

@@ -7,6 +7,7 @@ and the mobility or velocity the time scale. No step disturbs the ones before it
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -92,10 +93,7 @@ def calibrate(
     """
     core, reference = read("width", width, "m"), read_angle("reference angle", reference_angle)
     if case is not None and not isinstance(case.material, KwcMaterial):
-        raise InputError(
-            f'{case.source or "case"}: the "{case.material.boundary_model}" model needs no '
-            "calibration; give material.boundary.energy and width, and material.mobility.high_angle"
-        )
+        case = _under_the_papers_model(case)
     base = kept_from(case.material) if case else {"preset": "copper"}
     constants = case.material if case else resolved(base)
     driving = read_stored_energy(constants, stored_energy, dislocation_density)
@@ -236,3 +234,14 @@ def _time_scale(
     except NoSteadyMotion as failure:
         widest = rounded_down(0.9 * boundary.width * max(failure.reached / driving, 1e-3))
         raise InputError(f"width: {failure}, as at {length_text(widest)}") from None
+
+
+def _under_the_papers_model(case: Case) -> Case:
+    """If the case leaves its model open, as the calibrated keys will then decide it."""
+    if not case.is_finite and any(each.key == "material.boundary.model" for each in case.choices):
+        with suppress(InputError):
+            return case.updated({"material": {"boundary": {"model": "kwc"}}})
+    raise InputError(
+        f'{case.source or "case"}: the "{case.material.boundary_model}" model needs no '
+        "calibration; give material.boundary.energy and width, and material.mobility.high_angle"
+    )
