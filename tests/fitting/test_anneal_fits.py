@@ -113,9 +113,9 @@ def test_hardnesses_at_two_reductions_give_the_mobility_and_the_recovery(simulat
             stage=[{"roll": reduction}, {"name": "anneal", "temperature": 600.0, "duration": 1.0}],
         )
 
-    truth = {"high_angle": 2e-11, "activation_energy": 140e3, "recovery_coefficient": 6e-18}
+    truth = {"high_angle": 2e-11, "activation_energy": 140e3, "recovery_coefficient": 2e-19}
     mobility = {"high_angle": 2e-11, "activation_energy": 140e3, "reference_temperature": 623.0}
-    material, rows = {"mobility": mobility, "plasticity": {"recovery_coefficient": 6e-18}}, []
+    material, rows = {"mobility": mobility, "plasticity": {"recovery_coefficient": 2e-19}}, []
     material["plasticity"] = METALS["aluminium"].recovery_law(None) | material["plasticity"]
     for reduction, kelvin, seconds in (0.5, 560, 4e3), (0.5, 620, 200.0), (0.7, 590, 400.0):
         case = rolled(4, reduction, **material).updated({"output": {"history": {"g": strength}}})
