@@ -94,6 +94,7 @@ class StageRunner(ABC):
             longest=stage.time_step or stage.max_time_step or span / _FEWEST_STEPS,
             shortest=SHORTEST_STEP * quickest,
             fixed=stage.time_step,
+            has_jumps=can_slip,
         )
 
     def _outcome(self, report: StepReport, step: Observed) -> Outcome:

@@ -29,6 +29,9 @@ class StepControl:
     shortest: float
     fixed: float | None = None
     growth: float = 2.0
+    # Slip has jumps whose error does not fall with the step. A boundary's error does, so it must
+    # be free to shorten any step: its speed is otherwise up to 7 % off.
+    has_jumps: bool = False
 
     def next_end(self) -> float:
         """When the next attempt ends."""
@@ -55,7 +58,7 @@ class StepControl:
         clock.time_in_stage = end
         wanted = self.fixed or self._rounded(dt * min(self.growth, _factor(error, order)))
         # The second of two halves before a stop is not halved again, as its own would then be.
-        if any(abs(stop - end - dt) <= 1e-6 * dt for stop in self.stops):
+        if self.has_jumps and any(abs(stop - end - dt) <= 1e-6 * dt for stop in self.stops):
             wanted = max(wanted, dt)
         if clock.step_ceiling is not None:
             wanted = min(wanted, on_ladder(clock.step_ceiling))

@@ -185,11 +185,8 @@ def test_relaxing_leaves_a_small_grain_where_it_was_put(simulate):
 
 @pytest.mark.parametrize("axis", [None, (1, 2, 3)])
 def test_a_vanished_grain_leaves_a_perfect_crystal(simulate, axis):
-    """The energy balance misses by the error of the steps, which a collapse makes large.
-
-    At the default tolerance that is 5 % to 10 %, by where the collapse falls among the steps.
-    """
-    for tolerance, within in ((0.02, 0.1), (0.005, 0.005)):
+    """The energy balance misses by the error of the steps, which a collapse makes large."""
+    for tolerance, within in ((0.02, 0.05), (0.005, 0.005)):
         case = round_grain(30, axis, radius=2, seconds=10, solver={"tolerance": tolerance})
         history = simulate(case).history
         assert history["eta_min"][-1] > 0.99

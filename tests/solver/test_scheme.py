@@ -58,7 +58,9 @@ def test_steps_land_on_stops_and_grow_within_the_stability_limit():
 @pytest.mark.parametrize("error", [0.5, 0.9])
 def test_what_is_left_before_a_stop_is_halved_only_once(error):
     """An error that a jump causes does not fall with the step."""
-    steps = StepControl(Record(next_step=0.5), stops=[0.7], longest=2.0, shortest=1e-9)
+    steps = StepControl(
+        Record(next_step=0.5), stops=[0.7], longest=2.0, shortest=1e-9, has_jumps=True
+    )
     for expected in (0.35, 0.7):
         assert steps.next_end() == expected
         steps.accept(expected, error, order=2)
