@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
-from itertools import batched, islice
+from itertools import batched, chain, islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -103,7 +103,7 @@ class Table:
 
     def decimal_mark(self, column: int) -> str | None:
         """The column's own, or else the table's. None if no number tells."""
-        cells = [cell for row in self._sample for cell in row]
+        cells = chain.from_iterable(self._sample)
         own = [row[column] for row in self._sample]
         if mark := self.syntax.decimal_mark(own) or self.syntax.decimal_mark(cells):
             return mark
@@ -139,7 +139,8 @@ class Table:
         for number, line in enumerate(self._lines):
             cells = syntax.cells(line[:LONGEST_LINE])
             if syntax.is_row(cells, least_numbers):
-                rows += [number] * (syntax.width(cells) == width and not self._are_titles(line))
+                if syntax.width(cells) == width and not self._are_titles(line):
+                    rows.append(number)
             elif rows and any(cells):
                 rest = islice(filter(str.strip, self._lines[number:]), 4 * len(rows))
                 if syntax.count_numbers(cells) or len(list(rest)) <= 3 * len(rows):
