@@ -71,7 +71,7 @@ class PointTable(Table):
         cells = super()._cells(line)
         return cells + [""] * (self.width - len(cells)) if len(cells) == self._shortest else cells
 
-    def _titles(self) -> list[str]:
+    def _titles(self, usual_width: int) -> list[str]:
         if self.is_described:
             return (self._names + [""] * self.width)[: self.width]
         if self._titled is None:

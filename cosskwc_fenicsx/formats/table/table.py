@@ -51,7 +51,8 @@ class Table:
         self.syntax = Syntax.of(surveyed, least_numbers, units)
         if not (widths := self.syntax.widths(surveyed, least_numbers)):
             raise NoRows(f"{name}: no line has two numbers; expected columns of measurements")
-        first = self._first_whole_row(widths.most_common(1)[0][0], least_numbers)
+        usual = widths.most_common(1)[0][0]
+        first = self._first_longer_row(self._first_whole_row(usual, least_numbers), usual)
         self._lay_out(first, surveyed)
         self.start = self._start(first)
         self._end = self._after_last_row(first)
@@ -59,7 +60,7 @@ class Table:
         self._sample = [row for row in rows if len(row) == self.width and self.syntax.is_row(row)]
         self.are_filled = [any(column) for column in zip(*self._sample, strict=True)]
         self.header = self._lines[: self.start]
-        self.titles = self._titles()  # empty where the file has none
+        self.titles = self._titles(usual)  # empty where the file has none
         # pandas gives untitled columns the titles 0, 1, 2.
         cells = list(filter(None, self._cells(self._lines[0])))
         if self.syntax.separator == "," and cells == list(map(str, range(len(cells) or 1))):
@@ -157,6 +158,19 @@ class Table:
             raise NoRows(f"{self.name}: no row follows the titles; the file is cut short")
         return rows[0]
 
+    def _first_longer_row(self, first: int, width: int) -> int:
+        """Some columns may end early. A few longer lines are a header unless they have titles."""
+        syntax, top = self.syntax, first
+        for number in reversed(range(first)):
+            cells = syntax.cells(line := self._lines[number][:LONGEST_LINE])
+            is_longer = any(cells[width : syntax.width(cells)]) and syntax.count_numbers(cells[:1])
+            if not (is_longer and syntax.is_row(cells)) or self._are_titles(line):
+                if syntax.count_words(cells) >= width and not syntax.count_numbers(cells):
+                    return top
+                break
+            top = number
+        return top if first - top > _MOST_NUMERIC_HEADER_LINES else first
+
     def _are_titles(self, line: str) -> bool:
         """Whether a line that has numbers names the columns all the same."""
         return False
@@ -198,8 +212,13 @@ class Table:
                 return number + 1
         return first + 1
 
-    def _titles(self) -> list[str]:
+    def _titles(self, usual_width: int) -> list[str]:
         titles = stacked_titles(self.header, self.syntax, self.are_filled)
+        longer = sum(any(row[usual_width:]) for row in self._sample)
+        if not any(titles) and 0 < longer < len(self._sample) / 2:  # remarks need no title
+            titles[:usual_width] = stacked_titles(
+                self.header, self.syntax, self.are_filled[:usual_width]
+            )
         columns = zip(titles, *self._sample, strict=True)
         return [
             title + " %" * any(cell.endswith("%") for cell in cells) for title, *cells in columns
