@@ -29,11 +29,14 @@ def part(seconds, strains, stresses, kelvins=KELVIN, count=400):
 TEST = np.column_stack([STRAIN / RATE, STRAIN, flow(STRAIN), 0 * STRAIN + KELVIN])
 HALF = TEST[150]
 HOLD = part(HALF[0] + np.array([0, 30]), HALF[1] + np.array([0, 3e-4]), [HALF[2], 90])
+GRIPPED = part([-90, -1], TEST[7, 1] + np.array([0, -0.02]), TEST[7, 2], [300, KELVIN])
 RECORDS = {
     "clean": [TEST],
     "zeroed after heating": [part([-90, -1], [0, 0.02], 6, [300, KELVIN]), TEST],
     "zeroed after expanding": [part([-90, -1], [0, -0.02], 6, [300, KELVIN]), TEST],
     "never zeroed": [part([-90, -1], [0, -0.02], 2, [300, KELVIN]), TEST - (0, 0.02, 0, 0)],
+    "gripped hard": [GRIPPED, TEST[7:] - (0, 0.02, 0, 0)],
+    "gripped hard and zeroed": [GRIPPED, TEST[7:]],
     "held half-way": [TEST[:151], HOLD, TEST[151:] + (30, 0, 0, 0)],
     "cooled unloaded": [TEST, part([0.3, 60], [0.5, 0.52], 0.5, [KELVIN, 300], 900)],
     "held at the end": [TEST, part([0.25, 60], 0.5, [TEST[-1, 2], 100])],

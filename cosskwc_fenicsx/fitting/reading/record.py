@@ -13,6 +13,7 @@ from cosskwc_fenicsx.runtime.errors import InputError
 FEWEST_POINTS = 4
 _LOADED = 0.25  # of the peak stress: the test runs from before the first such row to the last
 _LEVEL = 0.02  # of the peak stress, within which a soak's preload stays
+_EARLY = 0.1  # of the strain: a specimen waits if most rows before it bring no new strain
 _SPANS, _SLOW = 60, 0.2  # a span of strain is part of a hold below this share of the usual rate
 _END, _STUCK = 0.99, 0.1  # with this share of the rows at the end of the strain, a gauge is off
 
@@ -27,7 +28,9 @@ def loading_in(table: Table, strain: np.ndarray, stress: np.ndarray, rows: np.nd
     peak = stress[rows].max()
     if stress[rows].min() < -0.3 * peak:
         raise InputError(f"{table.name}: the stress changes sign; only monotonic tests are fitted")
-    first, last = np.flatnonzero(stress[rows] >= _LOADED * peak)[[0, -1]]
+    grip = _grip(strain, stress, rows)
+    first = np.argmax(stress[rows] >= grip + _LOADED * (peak - grip))
+    last = np.flatnonzero(stress[rows] >= _LOADED * peak)[-1]
     before, loaded = rows[:first], rows[first : last + 1]
     steps = np.diff(strain[loaded], prepend=strain[loaded[0]])
     if -steps[steps < 0].sum() > 0.9 * np.ptp(strain[loaded]) < -2 * steps.min():
@@ -64,6 +67,14 @@ def pace_of(
     return is_steady[spans], float((edges[1] - edges[0]) / waits[is_steady].mean())
 
 
+def _grip(strain: np.ndarray, stress: np.ndarray, rows: np.ndarray) -> float:
+    """The stress that holds a waiting specimen. It may be half of a hot metal's strength."""
+    early = rows[: np.argmax(strain[rows] > strain[rows[0]] + _EARLY * np.ptp(strain[rows]))]
+    if len(early) - len(_records(strain, early)) < max(FEWEST_POINTS, len(early) / 2):
+        return 0.0
+    return max(float(np.median(stress[early[:FEWEST_POINTS]])), 0.0)
+
+
 def _records(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """The rows whose value exceeds all before it."""
-    return rows[values[rows] > np.maximum.accumulate(np.append(-np.inf, values[rows][:-1]))]
+    return rows[values[rows] > np.maximum.accumulate(np.append(-np.inf, values[rows]))[:-1]]
