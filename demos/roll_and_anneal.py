@@ -51,11 +51,13 @@ if demo.is_root:
             "a": (0, "ipf_y", "The synthetic map"),
             "b": (rolled, "ipf_y", "Rolled by 50 % along x"),
             "c": (midway, "ipf_y", f"After {elapsed[midway]:.0f} s {hot}"),
-            "d": (midway, "dislocation_density_per_m2", "Its dislocation density (10¹⁴ m⁻²)"),
+            "d": (midway, "dislocation_density_per_m2", None),
             "e": (-1, "ipf_y", f"After {elapsed[-1]:.0f} s: new grains of {diameter:.0f} µm"),
         }
         for letter, (index, field, title) in maps.items():
             results.draw(axes[letter], index, field, pixels=900)
+            # The drawn title has the power of ten that was chosen for the colour bar.
+            title = title or f"Its {axes[letter].get_title().splitlines()[0]}"
             axes[letter].set_title("")
             axes[letter].set_title(f"({letter}) {title}", loc="left")
         draw_ipf_key(axes["k"], case.material.lattice.colour_key)

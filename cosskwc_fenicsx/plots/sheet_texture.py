@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import BoundaryNorm
 from matplotlib.figure import Figure, FigureBase
+from matplotlib.patheffects import withStroke
 
 from cosskwc_fenicsx.analysis.analysed_store import AnalysedStore, Snapshot
 from cosskwc_fenicsx.analysis.odf import Odf
@@ -115,7 +116,8 @@ def _draw_phase(
         ax.contour(first, tilts, density, levels[1:], colors="k", linewidths=0.4)
         for name, angles in marks.items():
             places = _on_section(angles, last, widest)
-            ax.plot(*places.T, "o", ms=4, mfc="w", mec="k", clip_on=False)
+            # An empty, unclipped line would reach to the figure's corner, and break the layout.
+            ax.plot(*places.T, "o", ms=4, mfc="w", mec="k", clip_on=False, in_layout=False)
             for x, y in places[:1]:
                 ax.annotate(
                     name,
@@ -124,6 +126,7 @@ def _draw_phase(
                     textcoords="offset points",
                     ha="right" if x > widest - 25 else "left",
                     size=8,
+                    path_effects=[withStroke(linewidth=2, foreground="w")],
                 )
         ax.set(xlabel="φ₁ (°)", ylabel="Φ (°)", title=f"φ₂ = {last:g}°", aspect="equal")
         ax.set(xticks=np.arange(0, widest + 1, 30), yticks=np.arange(0, 91, 30), ylim=(90, 0))

@@ -102,9 +102,10 @@ def test_a_listed_nucleus_that_misses_the_deformed_sample_is_named(simulate, cap
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("error:constrained_layout not applied")
 def test_exports_and_pictures_show_the_deformed_sample(tmp_path):
     results = run(polycrystal({"roll": "50 %"}), tmp_path / "run", quiet=True)
-    for name in ("ipf", "texture", "initial_texture", "stress_strain"):
+    for name in ("ipf", "odf", "texture", "initial_texture", "stress_strain"):
         assert (results.directory / "plots" / f"{name}.png").exists()
     results.export(-1, tmp_path / "map.ang", step="0.2 um")
     results.export(-1, tmp_path / "grid.vti", step="0.2 um")
